@@ -1,0 +1,14 @@
+export { Access, type Admission, type TokenInfo, type TokenRequest } from './access.ts';
+export { isLoopback } from './origin.ts';
+export {
+  isRoot,
+  mayConnectWorker,
+  mayInvoke,
+  mayManage,
+  mayServe,
+  mayUseEvents,
+  type Principal,
+  ROOT,
+  SCOPES,
+  type Scope,
+} from './policy.ts';

@@ -1,0 +1,52 @@
+import { isBuiltIn } from '@invoq/protocol';
+
+export const SCOPES = ['admin', 'worker', 'invoke'] as const;
+export type Scope = (typeof SCOPES)[number];
+
+/** Who is asking. */
+export interface Principal {
+  readonly scope: Scope;
+  /** Only function ids that start with this. Empty for all. */
+  readonly prefix: string;
+  /** The stored token behind it. Absent for the admin token and in open mode. */
+  readonly tokenId?: string;
+  readonly expiresAt?: number;
+}
+
+export const ROOT: Principal = { scope: 'admin', prefix: '' };
+
+const covers = ({ prefix }: Principal, functionId: string) => functionId.startsWith(prefix);
+
+/** May do anything: issue tokens, read metrics, see the whole system. */
+export function isRoot({ scope, prefix }: Principal): boolean {
+  return scope === 'admin' && prefix === '';
+}
+
+/** May upload, change, inspect and delete the function. */
+export function mayManage(principal: Principal, functionId: string): boolean {
+  return principal.scope === 'admin' && covers(principal, functionId);
+}
+
+export function mayConnectWorker({ scope }: Principal): boolean {
+  return scope !== 'invoke';
+}
+
+/** May register the function from a worker, and bind triggers to it. */
+export function mayServe(principal: Principal, functionId: string): boolean {
+  return mayConnectWorker(principal) && covers(principal, functionId);
+}
+
+/** Events reach functions of any name and carry their data, so no prefix can contain them. */
+export function mayUseEvents({ prefix }: Principal): boolean {
+  return prefix === '';
+}
+
+export function mayInvoke(principal: Principal, functionId: string): boolean {
+  if (!isBuiltIn(functionId)) return covers(principal, functionId);
+  if (functionId === 'publish' || functionId === 'iii::durable::publish') return mayUseEvents(principal);
+  if (functionId.startsWith('engine::log::')) return mayConnectWorker(principal);
+  // These describe every function and worker.
+  if (/^engine::[\w-]+::(list|info)$/.test(functionId)) return mayConnectWorker(principal) && principal.prefix === '';
+  // The rest, such as a lasting trigger, outlive the token and can make a function public.
+  return isRoot(principal);
+}

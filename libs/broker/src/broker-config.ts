@@ -1,0 +1,31 @@
+import { relative } from 'node:path';
+
+export interface BrokerOptions {
+  readonly binary: string;
+  /** Holds the store and the generated configuration. */
+  readonly directory: string;
+  readonly host: string;
+  /** 0 for any free port. */
+  readonly port: number;
+  readonly token?: string;
+  readonly syncAlways: boolean;
+  /** A file of further settings, which win over ours. */
+  readonly extraConfig?: string;
+}
+
+/** nats-server reads hexadecimal escapes in double quotes, but not those of JSON. */
+function quoted(text: string): string {
+  const escapeChar = (char: string) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return `"${text.replace(/["\\\p{Cc}]/gu, escapeChar)}"`;
+}
+
+export function brokerConfig({ directory, host, port, token, syncAlways, extraConfig }: BrokerOptions): string {
+  return [
+    `host: ${quoted(host)}`,
+    `port: ${port === 0 ? -1 : port}`,
+    'max_payload: 8MB',
+    `jetstream { store_dir: ${quoted(directory)}${syncAlways ? ', sync_interval: always' : ''} }`,
+    token === undefined ? '' : `authorization { token: ${quoted(token)} }`,
+    extraConfig === undefined ? '' : `include "${relative(directory, extraConfig)}"`,
+  ].join('\n');
+}

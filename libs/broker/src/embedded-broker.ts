@@ -1,0 +1,120 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { setTimeout as delay } from 'node:timers/promises';
+import { InputError } from '@invoq/input';
+import { messageOf } from '@invoq/protocol';
+import type { Log } from '@invoq/telemetry';
+import { type BrokerOptions, brokerConfig } from './broker-config.ts';
+import { awaitPreviousBroker, lockStore } from './store-lock.ts';
+
+const RESTART_DELAY_MS = 500;
+const STOP_TIMEOUT_MS = 5000;
+
+/** A nats-server that lives exactly as long as this process, and is started again if it dies. */
+export class EmbeddedBroker {
+  readonly #log: Log;
+  #options: BrokerOptions;
+  #server: ChildProcess | undefined;
+  #stopping = false;
+
+  constructor(options: BrokerOptions, log: Log) {
+    this.#options = options;
+    this.#log = log;
+  }
+
+  get url(): string {
+    const { host, port } = this.#options;
+    const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host;
+    return `nats://${reachable.includes(':') ? `[${reachable}]` : reachable}:${port}`;
+  }
+
+  async start(): Promise<void> {
+    const { directory } = this.#options;
+    try {
+      mkdirSync(directory, { recursive: true, mode: 0o700 });
+    } catch (error) {
+      throw new InputError(`Cannot use the data directory (${messageOf(error)}); check --data-dir`);
+    }
+    await lockStore(directory);
+    await awaitPreviousBroker(this.#pidFile);
+    await this.#launch();
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping = true;
+    const server = this.#server;
+    if (!server || server.exitCode !== null || server.signalCode !== null) return;
+    const timer = setTimeout(() => server.kill('SIGKILL'), STOP_TIMEOUT_MS);
+    server.kill('SIGINT');
+    await once(server, 'exit');
+    clearTimeout(timer);
+    rmSync(this.#pidFile, { force: true });
+  }
+
+  get #pidFile(): string {
+    return join(this.#options.directory, 'nats.pid');
+  }
+
+  async #launch(): Promise<void> {
+    const configFile = join(this.#options.directory, 'nats.conf');
+    writeFileSync(configFile, brokerConfig(this.#options), { mode: 0o600 });
+    // Detached, so that Ctrl-C reaches only us and the broker stays up while we drain.
+    const server = spawn(this.#options.binary, ['--config', configFile, '--pid', this.#pidFile], {
+      detached: true,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
+    this.#server = server;
+    stopWithThisProcess(server);
+    const port = await this.#awaitReady(server, server.stderr);
+    this.#options = { ...this.#options, port };
+    this.#log.debug({ broker_pid: server.pid }, 'Started the embedded broker');
+    server.once('exit', (code, signal) => void this.#restart(signal ?? `exit code ${code}`));
+  }
+
+  /** Resolves with the port that the broker listens on. */
+  #awaitReady(server: ChildProcess, stderr: NodeJS.ReadableStream): Promise<number> {
+    return new Promise((resolve, reject) => {
+      let port = this.#options.port;
+      let lastLine = '';
+      let isReady = false;
+      createInterface(stderr).on('line', (line) => {
+        lastLine = line.replace(/^.*?\[[A-Z]{3}\] /, '');
+        port = Number(/Listening for client connections on .*:(\d+)$/.exec(line)?.[1] ?? port);
+        if (isReady && /\[(ERR|FTL)\]/.test(line)) this.#log.warn(`nats-server: ${lastLine}`);
+        isReady ||= line.endsWith('Server is ready');
+        if (isReady) resolve(port);
+      });
+      server.once('error', (error) =>
+        reject(new InputError(`Cannot run nats-server (${error.message}); check --nats-server`)),
+      );
+      server.once('close', () => {
+        const isPortTaken = lastLine.includes('address already in use') && lastLine.includes(`:${port}`);
+        const message = isPortTaken
+          ? `Port ${port} is already in use; choose another with --nats-port, or use the broker there with --nats`
+          : `The embedded broker did not start (${lastLine}); check --host, --data-dir and --nats-config`;
+        reject(new InputError(message));
+      });
+    });
+  }
+
+  async #restart(cause: string): Promise<void> {
+    if (this.#stopping) return;
+    this.#log.warn(`The embedded broker stopped (${cause}); starting it again`);
+    await delay(RESTART_DELAY_MS);
+    if (!this.#stopping) await this.#launch().catch((error) => this.#restart(messageOf(error)));
+  }
+}
+
+/** A shell that waits on a pipe from us. The pipe closes however we end, `kill -9` included. */
+function stopWithThisProcess(server: ChildProcess): void {
+  if (server.pid === undefined) return;
+  const guard = spawn('/bin/sh', ['-c', 'read -r _; kill -INT "$0"', String(server.pid)], {
+    detached: true,
+    stdio: ['pipe', 'ignore', 'ignore'],
+  });
+  guard.on('error', () => {});
+  server.once('exit', () => guard.kill('SIGKILL'));
+}

@@ -1,0 +1,2 @@
+export { EmbeddedBroker } from './embedded-broker.ts';
+export { locateNatsServer } from './locate.ts';

@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { InputError } from '@invoq/input';
+import { messageOf } from '@invoq/protocol';
+import { type ConnectionOptions, credsAuthenticator, ErrorCode, type NatsError } from 'nats';
+
+export interface NatsOptions {
+  /** A URL may carry `user:password@` or `token@`. */
+  readonly servers: readonly string[];
+  /** Shown in the broker's list of connections. */
+  readonly name?: string;
+  readonly token?: string;
+  readonly credsFile?: string;
+  readonly tls?: { readonly caFile?: string; readonly certFile?: string; readonly keyFile?: string };
+}
+
+export const RECONNECT_WAIT_MS = 250;
+
+function urlsOf({ servers }: NatsOptions): URL[] {
+  return servers.map((server, index) => {
+    const url = server.includes('://') ? server : `nats://${server}`;
+    if (URL.canParse(url) && /^(nats|tls):\/\/./.test(url)) return new URL(url);
+    throw new InputError(`--nats: entry ${index + 1} is not a URL such as nats://127.0.0.1:4222`);
+  });
+}
+
+/** The servers without their credentials, for messages. */
+export function describeServers(options: NatsOptions): string {
+  return urlsOf(options)
+    .map(({ protocol, host }) => `${protocol}//${host}`)
+    .join(',');
+}
+
+export function connectionOptions(options: NatsOptions): ConnectionOptions {
+  const urls = urlsOf(options);
+  const { caFile, certFile, keyFile } = options.tls ?? {};
+  const wantsTls = caFile || certFile || urls.some(({ protocol }) => protocol === 'tls:');
+  return {
+    ...credentialsOf(options, urls),
+    ...(wantsTls && { tls: { ...(caFile && { caFile }), ...(certFile && { certFile, keyFile }) } }),
+    servers: urls.map(({ host }) => host),
+    name: options.name,
+    timeout: 2000,
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: RECONNECT_WAIT_MS,
+    ignoreAuthErrorAbort: true,
+    // A broker that is paused or cut off closes nothing; missed pings find it in a few seconds.
+    pingInterval: 1500,
+    maxPingOut: 2,
+  };
+}
+
+function credentialsOf({ credsFile, token }: NatsOptions, urls: readonly URL[]): ConnectionOptions {
+  if (credsFile) {
+    try {
+      return { authenticator: credsAuthenticator(readFileSync(credsFile)) };
+    } catch (error) {
+      throw new InputError(`--nats-creds: ${messageOf(error)}`);
+    }
+  }
+  const url = urls.find(({ username }) => username !== '');
+  if (!url) return { token };
+  const user = decodeURIComponent(url.username);
+  return url.password ? { user, pass: decodeURIComponent(url.password) } : { token: user };
+}
+
+/** A reason for which waiting would not help, with the flag that does. */
+export function lastingCause(error: unknown, servers: string): string | undefined {
+  const { code = '', chainedError } = error as NatsError;
+  if (code === ErrorCode.AuthorizationViolation || code === ErrorCode.BadCreds) {
+    return `NATS at ${servers} refused the credentials; check --token, --nats-token or --nats-creds`;
+  }
+  if (code === ErrorCode.ServerOptionNotAvailable) return `NATS at ${servers} does not offer TLS; check --nats`;
+  if (/TLS|CERT|SSL|SIGNATURE/.test(code) || /doesn't exist/.test(messageOf(error))) {
+    const cause = messageOf(chainedError ?? error);
+    return `TLS to NATS at ${servers} failed (${cause}); check --nats-tls-ca, --nats-tls-cert and --nats-tls-key`;
+  }
+  return undefined;
+}

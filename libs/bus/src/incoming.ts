@@ -1,0 +1,84 @@
+import {
+  type CallOptions,
+  type Failure,
+  failed,
+  failure,
+  type IreId,
+  type IreInvoke,
+  type JsonText,
+  type Outcome,
+  optionsFromHeaders,
+} from '@invoq/protocol';
+import type { Connection, Message } from './connection.ts';
+
+export type EncodeOutcome = (id: IreId, outcome: Outcome) => string;
+
+export function overMaxPayload(what: 'input' | 'result', maxPayload: number): Failure {
+  return failure('payload_too_large', `The ${what} exceeds the NATS server's max_payload of ${maxPayload} bytes`);
+}
+
+/** What an incoming call needs in order to be answered. */
+export interface Responder {
+  readonly connection: Connection;
+  readonly encode: EncodeOutcome;
+  /** Unanswered calls, by reply subject. */
+  readonly open: Map<string, IncomingCall>;
+}
+
+/** An IRE invoke that is waiting for its one answer. */
+export class IncomingCall {
+  readonly name: string;
+  readonly args: JsonText;
+  /** Called when the caller gives up or dies before the answer. */
+  onCancel: (() => void) | undefined;
+  readonly #id: IreId;
+  readonly #message: Message;
+  readonly #reply: string;
+  readonly #responder: Responder;
+  #done = false;
+
+  constructor(invoke: IreInvoke, message: Message, responder: Responder) {
+    this.name = invoke.name;
+    this.args = invoke.data;
+    this.#id = invoke.id;
+    this.#message = message;
+    this.#reply = message.reply;
+    this.#responder = responder;
+    if (this.#reply !== '') responder.open.set(this.#reply, this);
+  }
+
+  get subject(): string {
+    return this.#message.subject;
+  }
+
+  /** Whether it was answered or cancelled. */
+  get done(): boolean {
+    return this.#done;
+  }
+
+  /** Throws a `validation_error` for a bad header, which `serve` turns into the answer. */
+  readOptions(): CallOptions {
+    const { headers } = this.#message;
+    return headers ? optionsFromHeaders(headers) : {};
+  }
+
+  /** Only the first answer is sent. */
+  answer(outcome: Outcome): void {
+    if (!this.#finish() || this.#reply === '') return;
+    const { connection, encode } = this.#responder;
+    if (connection.publish(this.#reply, encode(this.#id, outcome))) return;
+    const report = { ...outcome.report, output: undefined };
+    connection.publish(this.#reply, encode(this.#id, failed(overMaxPayload('result', connection.maxPayload), report)));
+  }
+
+  cancel(): void {
+    if (this.#finish()) this.onCancel?.();
+  }
+
+  #finish(): boolean {
+    if (this.#done) return false;
+    this.#done = true;
+    this.#responder.open.delete(this.#reply);
+    return true;
+  }
+}

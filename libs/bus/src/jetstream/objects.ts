@@ -1,0 +1,42 @@
+import { InvoqError } from '@invoq/protocol';
+import type { ObjectStore } from 'nats';
+import type { JetStream } from './jetstream.ts';
+
+const READ_TIMEOUT_MS = 60_000;
+
+/** A JetStream object store. Every method rejects with an `InvoqError`. */
+export class Objects {
+  readonly #use: <T>(operation: (store: ObjectStore) => Promise<T>) => Promise<T>;
+
+  constructor(jetStream: JetStream, name: string) {
+    this.#use = jetStream.resource(({ client }) => client.views.os(name, { replicas: jetStream.replicas }));
+  }
+
+  async put(name: string, bytes: Uint8Array): Promise<void> {
+    await this.#use((store) => store.putBlob({ name }, bytes));
+  }
+
+  /** The client checks the bytes against the stored digest. */
+  get(name: string): Promise<Uint8Array | undefined> {
+    return this.#use(async (store) => (await bounded(store.getBlob(name))) ?? undefined);
+  }
+
+  async delete(name: string): Promise<void> {
+    await this.#use((store) => store.delete(name));
+  }
+
+  list(): Promise<{ name: string; storedAt: number }[]> {
+    return this.#use(async (store) =>
+      (await bounded(store.list())).map(({ name, mtime }) => ({ name, storedAt: Date.parse(mtime) })),
+    );
+  }
+}
+
+/** The client's reads wait for ever if the broker goes away between two chunks. */
+function bounded<T>(read: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = () => reject(new InvoqError('unavailable', 'JetStream stopped sending a stored object'));
+    const timer = setTimeout(giveUp, READ_TIMEOUT_MS).unref();
+    read.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,0 +1,159 @@
+import { InvoqError } from '@invoq/protocol';
+import { AckPolicy, createInbox, DiscardPolicy, type MsgRequest, nanos, RetentionPolicy, StorageType } from 'nats';
+import type { Message } from '../connection.ts';
+import { deliveryInfo } from './delivery-info.ts';
+import { API_ERROR, absentOn, isApiError } from './errors.ts';
+import { type Clients, ensureStream, type JetStream } from './jetstream.ts';
+
+export interface WorkQueueLimits {
+  readonly maxMessages: number;
+  readonly maxBytes: number;
+  /** How long a message id is remembered, so that a repeated `add` stores nothing. */
+  readonly duplicateWindowMs: number;
+}
+
+export interface ConsumerSpec {
+  readonly name: string;
+  readonly filter: string;
+  /** Stored with the consumer, for whoever lists it later. */
+  readonly label: string;
+  readonly ackWaitMs: number;
+}
+
+export interface ConsumerState extends Omit<ConsumerSpec, 'ackWaitMs'> {
+  /** Messages not yet acknowledged, delivered or not. */
+  readonly backlog: number;
+}
+
+export interface Delivery {
+  readonly text: string;
+  /** 1 the first time. */
+  readonly deliveries: number;
+  /** Removes the message for good. */
+  ack(): void;
+  /** Restarts the ack wait. */
+  keep(): void;
+  giveBack(delayMs: number): void;
+}
+
+const PULL_MS = 1000;
+
+/** A JetStream stream in which each message stays until one consumer acknowledges it. */
+export class WorkQueue {
+  readonly #jetStream: JetStream;
+  readonly #name: string;
+  readonly #use: <T>(operation: (clients: Clients) => Promise<T>) => Promise<T>;
+
+  /** Without `limits` this is a reader: it never creates the stream. */
+  constructor(jetStream: JetStream, name: string, subjects: string, limits?: WorkQueueLimits) {
+    this.#jetStream = jetStream;
+    this.#name = name;
+    this.#use = jetStream.resource(async (clients) => {
+      if (!limits) return clients;
+      const config = {
+        name,
+        subjects: [subjects],
+        retention: RetentionPolicy.Workqueue,
+        storage: StorageType.File,
+        // A full queue refuses the new message and keeps the old ones.
+        discard: DiscardPolicy.New,
+        num_replicas: jetStream.replicas,
+      };
+      await ensureStream(clients.manager, config, {
+        max_msgs: limits.maxMessages,
+        max_bytes: limits.maxBytes,
+        duplicate_window: nanos(limits.duplicateWindowMs),
+      });
+      return clients;
+    });
+  }
+
+  /** Resolves once the broker has stored the message. Rejects with `overloaded` when the queue is full. */
+  add(subject: string, text: string, messageId: string): Promise<void> {
+    return this.#use(async ({ client }) => {
+      try {
+        await client.publish(subject, text, { msgID: messageId });
+      } catch (error) {
+        const isFull =
+          isApiError(error, API_ERROR.storeFailed) && /maximum (messages|bytes)/.test(JSON.stringify(error));
+        throw isFull ? new InvoqError('overloaded', 'The job queue is full (max-jobs, max-job-bytes)') : error;
+      }
+    });
+  }
+
+  /** The oldest message on a subject, which may hold wildcards. */
+  first(filter: string): Promise<string | undefined> {
+    // The server has taken `next_by_subj` here since 2.9, but the client's types know it only for direct gets.
+    const request = { seq: 1, next_by_subj: filter } as MsgRequest;
+    return this.#use(async ({ manager }) => {
+      const absent = absentOn(API_ERROR.noMessage, API_ERROR.streamNotFound);
+      return (await manager.streams.getMessage(this.#name, request).catch(absent))?.string();
+    });
+  }
+
+  async ensureConsumer({ name, filter, label, ackWaitMs }: ConsumerSpec): Promise<void> {
+    const config = {
+      durable_name: name,
+      filter_subject: filter,
+      description: label,
+      ack_policy: AckPolicy.Explicit,
+      ack_wait: nanos(ackWaitMs),
+      // Jobs that wait for a retry are unacknowledged too, and must not hold up the others.
+      max_ack_pending: -1,
+    };
+    await this.#use(({ manager }) =>
+      // The client insists on "create only", so an existing consumer with another ack wait has to be updated.
+      manager.consumers.add(this.#name, config).catch(() => manager.consumers.update(this.#name, name, config)),
+    );
+  }
+
+  async deleteConsumer(name: string): Promise<void> {
+    await this.#use(({ manager }) =>
+      manager.consumers.delete(this.#name, name).catch(absentOn(API_ERROR.consumerNotFound)),
+    );
+  }
+
+  consumers(): Promise<ConsumerState[]> {
+    return this.#use(async ({ manager }) => {
+      const states: ConsumerState[] = [];
+      for await (const { name, config, num_pending, num_ack_pending } of manager.consumers.list(this.#name)) {
+        const backlog = num_pending + num_ack_pending;
+        states.push({ name, filter: config.filter_subject ?? '', label: config.description ?? '', backlog });
+      }
+      return states;
+    });
+  }
+
+  /** Takes up to `count` messages as they come, for about a second at most. Resolves with how many came. */
+  pull(consumer: string, count: number, onDelivery: (delivery: Delivery) => void): Promise<number> {
+    const { connection, apiPrefix } = this.#jetStream;
+    return new Promise((resolve) => {
+      let received = 0;
+      const finish = () => {
+        clearTimeout(timer);
+        unsubscribe();
+        resolve(received);
+      };
+      const timer = setTimeout(finish, 2 * PULL_MS);
+      const inbox = createInbox();
+      const unsubscribe = connection.subscribe(inbox, (message) => {
+        if (message.reply === '') return finish();
+        onDelivery(this.#toDelivery(message));
+        if (++received === count) finish();
+      });
+      const request = JSON.stringify({ batch: count, expires: nanos(PULL_MS) });
+      connection.publish(`${apiPrefix}.CONSUMER.MSG.NEXT.${this.#name}.${consumer}`, request, inbox);
+    });
+  }
+
+  #toDelivery({ text, reply }: Message): Delivery {
+    const say = (word: string) => void this.#jetStream.connection.publish(reply, word);
+    return {
+      text,
+      deliveries: deliveryInfo(reply).deliveries,
+      ack: () => say('+ACK'),
+      keep: () => say('+WPI'),
+      giveBack: (delayMs) => say(delayMs > 0 ? `-NAK {"delay":${nanos(Math.ceil(delayMs))}}` : '-NAK'),
+    };
+  }
+}

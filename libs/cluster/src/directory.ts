@@ -1,0 +1,120 @@
+import { EventEmitter } from 'node:events';
+import { MEMBER_LEASE_MS, type Member, type Role, WORKER_LEASE_MS, type Worker } from '@invoq/protocol';
+import { Offers } from './offers.ts';
+import { rendezvous } from './rendezvous.ts';
+
+interface DirectoryEvents {
+  member: [next: Member | undefined, previous: Member | undefined];
+  worker: [next: Worker | undefined, previous: Worker | undefined];
+  /** The first worker to offer a function has come, or the last has gone. */
+  offer: [functionId: string, isOffered: boolean];
+}
+
+/** How long the socket workers of an adapter that shut down stay listed, so that calls wait while they reconnect. */
+const RECONNECT_GRACE_MS = 5000;
+
+/** Who is alive in one area, and who owns what. It does no I/O: `Presence` feeds it. */
+export class Directory extends EventEmitter<DirectoryEvents> {
+  readonly offers = new Offers();
+  readonly #selfId: string;
+  readonly #members = new Map<string, Member>();
+  readonly #workers = new Map<string, Worker>();
+  readonly #memberLeases = new Map<string, number>();
+  readonly #workerLeases = new Map<string, number>();
+  #schedulers: Member[] = [];
+  #now = 0;
+
+  constructor(selfId: string) {
+    super();
+    this.setMaxListeners(0);
+    this.#selfId = selfId;
+  }
+
+  get members(): ReadonlyMap<string, Member> {
+    return this.#members;
+  }
+
+  get workers(): ReadonlyMap<string, Worker> {
+    return this.#workers;
+  }
+
+  /** The members with a role that take new work. */
+  serving(role: Role): Member[] {
+    return [...this.#members.values()].filter(({ roles, draining }) => !draining && roles.includes(role));
+  }
+
+  /** The scheduler that queues a function's calls. Any other key works too, to give a duty to one scheduler. */
+  ownerOf(key: string): Member | undefined {
+    const schedulers = this.#schedulers;
+    return schedulers.length === 1 ? schedulers[0] : rendezvous(this.offers.groupKey(key), schedulers);
+  }
+
+  /** Whether this process is that scheduler. */
+  owns(key: string): boolean {
+    return this.ownerOf(key)?.id === this.#selfId;
+  }
+
+  setMember(member: Member): void {
+    const previous = this.#members.get(member.id);
+    this.#members.set(member.id, member);
+    this.#memberLeases.set(member.id, this.#now + MEMBER_LEASE_MS);
+    if (JSON.stringify(previous) !== JSON.stringify(member)) this.#memberChanged(member, previous);
+  }
+
+  removeMember(id: string): void {
+    const previous = this.#members.get(id);
+    if (!previous) return;
+    this.#members.delete(id);
+    this.#memberLeases.delete(id);
+    for (const worker of this.#workers.values()) {
+      if (worker.kind === 'native' || worker.host !== id) continue;
+      if (worker.kind === 'socket' && worker.draining)
+        this.#workerLeases.set(worker.id, this.#now + RECONNECT_GRACE_MS);
+      else this.removeWorker(worker.id);
+    }
+    this.#memberChanged(undefined, previous);
+  }
+
+  setWorker(worker: Worker, leaseMs = WORKER_LEASE_MS): void {
+    const previous = this.#workers.get(worker.id);
+    this.#workers.set(worker.id, worker);
+    this.#workerLeases.set(worker.id, this.#now + leaseMs);
+    this.#workerChanged(worker, previous);
+  }
+
+  renewWorker(id: string): void {
+    if (this.#workers.has(id)) this.#workerLeases.set(id, this.#now + WORKER_LEASE_MS);
+  }
+
+  leaseLeftMs(workerId: string): number {
+    return (this.#workerLeases.get(workerId) ?? this.#now) - this.#now;
+  }
+
+  removeWorker(id: string): void {
+    const previous = this.#workers.get(id);
+    if (!previous) return;
+    this.#workers.delete(id);
+    this.#workerLeases.delete(id);
+    this.#workerChanged(undefined, previous);
+  }
+
+  /** Lets time pass, and drops whoever has been silent for too long. */
+  advance(elapsedMs: number): void {
+    this.#now += elapsedMs;
+    for (const [id, endsAt] of this.#memberLeases) if (endsAt <= this.#now) this.removeMember(id);
+    for (const [id, endsAt] of this.#workerLeases) if (endsAt <= this.#now) this.removeWorker(id);
+  }
+
+  #memberChanged(next: Member | undefined, previous: Member | undefined): void {
+    this.#schedulers = this.serving('scheduler');
+    this.emit('member', next, previous);
+  }
+
+  #workerChanged(next: Worker | undefined, previous: Worker | undefined): void {
+    const offering = (worker: Worker | undefined) => (worker?.kind === 'instance' ? undefined : worker);
+    const { added, removed } = this.offers.replace(offering(previous), offering(next));
+    this.emit('worker', next, previous);
+    for (const id of added) this.emit('offer', id, true);
+    for (const id of removed) this.emit('offer', id, false);
+  }
+}

@@ -1,0 +1,2 @@
+export { closest, didYouMean, foldKey, matchKeys } from './keys.ts';
+export { decodeText, InputError } from './text.ts';

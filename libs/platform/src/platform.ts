@@ -1,0 +1,95 @@
+import { Access } from '@invoq/access';
+import { Bus, JetStream } from '@invoq/bus';
+import { Directory, Invoker, JobDesk, Presence } from '@invoq/cluster';
+import type { Settings } from '@invoq/config';
+import type { Role } from '@invoq/protocol';
+import { Functions, JobResults, type Table, type TriggerRecord, triggerTable } from '@invoq/registry';
+import { type Log, Metrics, type Tracer } from '@invoq/telemetry';
+
+/** `starting` lasts until the process has joined its area. */
+export type Phase = 'starting' | 'serving' | 'draining';
+
+/** What the services of one process stand on. They share it, but reach each other only through the bus. */
+export interface Platform {
+  readonly settings: Settings;
+  readonly log: Log;
+  readonly metrics: Metrics;
+  readonly tracer: Tracer | undefined;
+  readonly bus: Bus;
+  readonly jetStream: JetStream;
+  readonly functions: Functions;
+  readonly triggers: Table<TriggerRecord>;
+  readonly jobResults: JobResults;
+  readonly jobs: JobDesk;
+  readonly directory: Directory;
+  readonly presence: Presence;
+  readonly invoker: Invoker;
+  readonly access: Access;
+  readonly health: { phase: Phase; notReadyReason(): string | undefined };
+}
+
+/** A running service. It starts, and listens, before the bus is connected, so that probes can tell the truth. */
+export interface Service {
+  /** What it listens on, by a short name such as `api`. */
+  readonly addresses: Readonly<Record<string, string>>;
+  /** Called once, when the stores are loaded and the process has joined its area. */
+  joined?(): void;
+  /** Takes no new work, and resolves when what it has is done. The area has already been told that it is draining. */
+  drain(): Promise<void>;
+  /** Ends whatever is left. Called after `drain` finishes or times out, or in its place. */
+  close(): Promise<void>;
+}
+
+export type StartService = (platform: Platform) => Promise<Service>;
+
+const DEFAULT_NATS_URL = 'nats://127.0.0.1:4222';
+
+export function createPlatform(settings: Settings, roles: readonly Role[], log: Log, tracer?: Tracer): Platform {
+  const bus = new Bus({
+    servers: settings.nats ?? [DEFAULT_NATS_URL],
+    name: `invoq ${roles.join('+')}`,
+    token: settings.natsToken ?? settings.token,
+    credsFile: settings.natsCreds,
+    tls: { caFile: settings.natsTlsCa, certFile: settings.natsTlsCert, keyFile: settings.natsTlsKey },
+  });
+  const jetStream = new JetStream(bus.connection, { domain: settings.natsDomain, replicas: settings.replicas });
+  const stores = { bus, jetStream, log };
+  const metrics = new Metrics();
+  const functions = new Functions(stores, settings.area);
+  const directory = new Directory(bus.id);
+  const jobResults = new JobResults(jetStream, {
+    ttlMs: settings.resultTtlMs,
+    ownsLimits: roles.includes('scheduler'),
+  });
+
+  const malformed = metrics.counter('malformed_messages_total', 'Messages that were dropped or refused as not IRE');
+  bus.onMalformed = (subject, reason) => {
+    malformed.inc();
+    log.debug({ subject, reason }, 'malformed message');
+  };
+
+  const health: Platform['health'] = {
+    phase: 'starting',
+    notReadyReason() {
+      if (!bus.connection.connected) return 'not connected to NATS';
+      if (health.phase !== 'serving') return health.phase;
+      return roles.includes('gateway') && !directory.ownerOf('') ? 'no scheduler in this area' : undefined;
+    },
+  };
+
+  return {
+    ...stores,
+    settings,
+    metrics,
+    tracer,
+    functions,
+    triggers: triggerTable(stores),
+    jobResults,
+    jobs: new JobDesk(bus, jobResults, settings.area),
+    directory,
+    presence: new Presence(bus, directory, settings, log),
+    invoker: new Invoker({ settings, bus, directory, functions, metrics, tracer, log }),
+    access: new Access(stores, settings),
+    health,
+  };
+}

@@ -1,0 +1,116 @@
+export { ACTIVITY_EVENT, type Activity, type ClassActivity, LATENCY_BUCKETS_MS } from './activity.ts';
+export { type EngineEvents, isEngineEvent } from './events.ts';
+export {
+  BUSY,
+  describeIssues,
+  type ErrorCode,
+  type Failure,
+  failure,
+  failureOf,
+  functionNotFound,
+  InvoqError,
+  messageOf,
+  timedOut,
+  validated,
+  workerFailure,
+} from './failure.ts';
+export {
+  type CallOptions,
+  DEFAULT_TIMEOUT_MS,
+  type Headers,
+  headersFromOptions,
+  type Invocation,
+  MAX_DURATION_MS,
+  optionsFromHeaders,
+  traceOptions,
+} from './invocation.ts';
+export {
+  decodeIre,
+  decodeOwnInvoke,
+  encodeError,
+  encodeEvent,
+  encodeInvoke,
+  encodeSuccess,
+  type IreEvent,
+  type IreId,
+  type IreInvoke,
+  type IreMessage,
+  type IreResponse,
+  type Malformed,
+} from './ire.ts';
+export {
+  endOfValue,
+  inputOf,
+  JSON_NULL,
+  type JsonText,
+  jsonItems,
+  jsonList,
+  jsonMembers,
+  jsonObject,
+  longerThan,
+  nestsDeeperThan,
+  type ParsedJson,
+  parseJson,
+  toJson,
+} from './json-text.ts';
+export { checkArgs, checkFunctionId, checkResult, type PayloadLimits, payloadTooLarge } from './limits.ts';
+export {
+  ANNOUNCE_MS,
+  type Capacity,
+  HEARTBEAT_MS,
+  isSupportedBroker,
+  MEMBER_LEASE_MS,
+  type Member,
+  MIN_BROKER_VERSION,
+  type Role,
+  WORKER_LEASE_MS,
+} from './members.ts';
+export { areaSchema, functionIdSchema, isBuiltIn, LATEST_TAG, subjectTailSchema, tagSchema } from './names.ts';
+export {
+  decodeOwnOutcome,
+  decodeWorkerOutcome,
+  encodeOwnOutcome,
+  encodePublicOutcome,
+  failed,
+  type Outcome,
+  type Report,
+  refused,
+  roundMs,
+  succeeded,
+} from './outcome.ts';
+export { OUTPUT_EVENT, type OutputChunk, recentOutput } from './output.ts';
+export {
+  awaitInstance,
+  type Coordinates,
+  type InstanceRequest,
+  isJobRunning,
+  type Procedure,
+  prepareVersion,
+  prewarm,
+  procedure,
+  type Reservation,
+  reserveInstance,
+  retireInstance,
+  type SchedulerState,
+  schedulerState,
+} from './procedures.ts';
+export { CUSTOM_RUNTIME, type Execution, executionOn, type Language, parseRuntime } from './runtimes.ts';
+export { escapeToken, subjects } from './subjects.ts';
+export {
+  announcementSchema,
+  DEFAULT_NATIVE_SLOTS,
+  type FunctionOffer,
+  functionOfferSchema,
+  type HostedWorker,
+  type Instance,
+  type NativeWorker,
+  type OfferingWorker,
+  orAbsent,
+  type SocketWorker,
+  type TriggerBinding,
+  type TriggerType,
+  type Worker,
+  type WorkerMetrics,
+  type WorkerProfile,
+  workerMetricsSchema,
+} from './workers.ts';

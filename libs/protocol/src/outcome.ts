@@ -1,0 +1,85 @@
+import { type ErrorCode, type Failure, failure, workerFailure } from './failure.ts';
+import { decodeIre, encodeError, encodeSuccess, type IreId } from './ire.ts';
+import { endOfValue, type JsonText, parseJson, toJson } from './json-text.ts';
+
+/** Where a call ran and where its time went. Each hop adds what it knows. */
+export interface Report {
+  /** The area that ran the call. */
+  area?: string;
+  /** The adapter or native worker that was given the call. Absent when the call never started. */
+  node?: string;
+  /** The class's name, when it is not the default class. */
+  qos?: string;
+  queueMs?: number;
+  /** Time spent starting an instance. Absent on a warm start. */
+  initMs?: number;
+  durationMs?: number;
+  /** Time spent on the way to another area and back. Absent unless offloaded. */
+  offloadMs?: number;
+  output?: string;
+  /** The class of the error that the function threw. */
+  errorType?: string;
+}
+
+export type Outcome =
+  | { readonly ok: true; readonly result: JsonText; readonly report: Report }
+  | { readonly ok: false; readonly failure: Failure; readonly report: Report };
+
+export function succeeded(result: JsonText, report: Report = {}): Outcome {
+  return { ok: true, result, report };
+}
+
+export function failed(cause: Failure, report: Report = {}): Outcome {
+  return { ok: false, failure: cause, report };
+}
+
+export function refused(code: ErrorCode, message: string): Outcome {
+  return failed(failure(code, message));
+}
+
+/** Whole microseconds: finer digits are noise, and cost time to print on every call. */
+export function roundMs(ms: number): number {
+  return Math.round(ms * 1000) / 1000;
+}
+
+/** The response a NATS or WebSocket client gets: the bare result or failure. */
+export function encodePublicOutcome(id: IreId, outcome: Outcome): string {
+  return outcome.ok ? encodeSuccess(id, outcome.result) : encodeError(id, outcome.failure);
+}
+
+/** Between Invoq's own processes a response's `data` is `[report, value]`, which is cheaper than a header. */
+export function encodeOwnOutcome(id: IreId, outcome: Outcome): string {
+  const value = outcome.ok ? outcome.result : toJson(outcome.failure);
+  const name = outcome.ok ? 'success' : 'error';
+  return `{"type":"response","id":${id},"name":"${name}","data":[${JSON.stringify(outcome.report)},${value}]}`;
+}
+
+const OWN_DATA = '","data":[';
+
+export function decodeOwnOutcome(text: string): Outcome {
+  const dataAt = text.indexOf(OWN_DATA);
+  const reportAt = dataAt + OWN_DATA.length;
+  const reportEnd = endOfValue(text, reportAt);
+  const report: Report = JSON.parse(text.slice(reportAt, reportEnd));
+  const value = text.slice(reportEnd + 1, -2) as JsonText;
+  return text.startsWith('success', dataAt - 'success'.length)
+    ? succeeded(value, report)
+    : failed(JSON.parse(value), report);
+}
+
+const USUAL_SUCCESS = /^\{"type":"response","id":\d+,"name":"success","data":/;
+
+/** Reads a native worker's answer, which may be anything at all. */
+export function decodeWorkerOutcome(text: string): Outcome {
+  const head = USUAL_SUCCESS.exec(text);
+  if (head && text.endsWith('}')) {
+    const result = parseJson(text.slice(head[0].length, -1));
+    if (result.ok) return succeeded(result.text);
+  }
+  const message = decodeIre(text);
+  if (message.type === 'response') {
+    return message.name === 'success' ? succeeded(message.data) : failed(workerFailure(message.data));
+  }
+  const reason = message.type === 'malformed' ? message.reason : `type: must be response, not ${message.type}`;
+  return refused('execution_error', `The worker's answer is not an IRE response. ${reason}`);
+}

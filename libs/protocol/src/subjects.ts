@@ -1,0 +1,45 @@
+/** The one place that spells a subject. Areas cannot start with `_`, so `invoq._x` never collides with one. */
+
+const EVENTS = 'invoq.events.';
+
+export const subjects = {
+  // The public contract.
+  invoke: (area: string) => `invoq.${area}.invoke`,
+  workers: (area: string) => `invoq.${area}.workers`,
+  worker: (area: string, workerId: string) => `invoq.${area}.worker.${workerId}`,
+  event: (name: string) => EVENTS + escapeEventName(name),
+  /** `*` matches one dot-separated part and a final `>` the rest, as in NATS. */
+  eventPattern: (pattern: string) => EVENTS + escapeEventPattern(pattern),
+
+  /** Heartbeats of Invoq's own processes, and the workers that adapters host. */
+  members: (area: string) => `invoq.${area}.members`,
+  /** Procedures that any one scheduler of the area can answer. */
+  schedulers: (area: string) => `invoq.${area}.schedulers`,
+  /** Procedures and notices for one process. */
+  member: (memberId: string) => `invoq._member.${memberId}`,
+  schedulerCalls: (memberId: string) => `invoq._member.${memberId}.calls`,
+  hostedWorker: (memberId: string, workerId: string) => `invoq._member.${memberId}.worker.${workerId}`,
+  /** Fresh writes to a table, sent ahead of the store's own watch. */
+  tableWrites: (domain: string, table: string) => `invoq._tables.${escapeToken(domain || '_')}.${table}`,
+  jobs: (area: string, ...tokens: string[]) => `invoq.${area}.jobs.${tokens.join('.')}`,
+  /** What a function prints; every function's when no id is given. */
+  output: (functionId?: string) => `invoq._output.${functionId === undefined ? '*' : escapeToken(functionId)}`,
+  activity: 'invoq._activity',
+} as const;
+
+const percentEncode = (char: string) => Buffer.from(char).toString('hex').toUpperCase().replace(/../g, '%$&');
+
+/** Any text as exactly one subject token. */
+export function escapeToken(text: string): string {
+  return text === '' ? '%' : text.replace(/[\s.*>%\p{Cc}]/gu, percentEncode);
+}
+
+function escapeEventName(name: string): string {
+  return name.split('.').map(escapeToken).join('.');
+}
+
+function escapeEventPattern(pattern: string): string {
+  const parts = pattern.split('.');
+  const isWildcard = (part: string, index: number) => part === '*' || (part === '>' && index === parts.length - 1);
+  return parts.map((part, index) => (isWildcard(part, index) ? part : escapeToken(part))).join('.');
+}

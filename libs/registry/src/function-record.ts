@@ -1,0 +1,84 @@
+import { LATEST_TAG } from '@invoq/protocol';
+import { z } from 'zod';
+import { FORMAT, formatSchema } from './record.ts';
+
+const codeRefSchema = z.object({ store: z.string(), key: z.string(), bytes: z.number() });
+/** Where a version's archive is stored. */
+export type CodeRef = z.infer<typeof codeRefSchema>;
+
+const versionSchema = z.object({
+  /** Unique for ever, unlike `number`, which starts again when a deleted name is reused. */
+  id: z.string(),
+  number: z.int(),
+  createdAt: z.number(),
+  runtime: z.string(),
+  handler: z.string(),
+  image: z.string().optional(),
+  code: codeRefSchema.optional(),
+  memoryMb: z.number(),
+  /** 0 for no reservation and no cap. */
+  cpuDemand: z.number(),
+  timeoutMs: z.number(),
+  maxConcurrency: z.int(),
+  maxInstances: z.int().optional(),
+  minInstances: z.int(),
+  /** Pairs, so that any name is plain data. */
+  env: z.array(z.tuple([z.string(), z.string()])),
+  retries: z.int(),
+  idempotent: z.boolean(),
+  public: z.boolean(),
+  serviceAccount: z.string().optional(),
+});
+/** One upload of a function. It never changes. */
+export type Version = z.infer<typeof versionSchema>;
+export type VersionSpec = Omit<Version, 'id' | 'number' | 'createdAt' | 'code'>;
+
+export const functionRecordSchema = z.object({
+  format: formatSchema,
+  name: z.string(),
+  updatedAt: z.number(),
+  /** Oldest first; the last is `$latest`. */
+  versions: z.array(versionSchema).min(1),
+  tags: z.array(z.object({ tag: z.string(), version: z.int() })),
+});
+export type FunctionRecord = z.infer<typeof functionRecordSchema>;
+
+export function latestVersion({ versions }: FunctionRecord): Version {
+  return versions[versions.length - 1] as Version;
+}
+
+export function versionByTag(record: FunctionRecord, tag: string = LATEST_TAG): Version | undefined {
+  if (tag === LATEST_TAG) return latestVersion(record);
+  const number = record.tags.find((entry) => entry.tag === tag)?.version;
+  return record.versions.find((version) => version.number === number);
+}
+
+export function versionById(record: FunctionRecord, id: string): Version | undefined {
+  return record.versions.find((version) => version.id === id);
+}
+
+export function tagsOf(record: FunctionRecord, version: Version): string[] {
+  const pinned = record.tags.filter((entry) => entry.version === version.number).map(({ tag }) => tag);
+  return version === latestVersion(record) ? [LATEST_TAG, ...pinned] : pinned;
+}
+
+export function withVersion(
+  record: FunctionRecord | undefined,
+  name: string,
+  upload: Omit<Version, 'number'>,
+): FunctionRecord {
+  const number = record ? latestVersion(record).number + 1 : 1;
+  const versions = [...(record?.versions ?? []), { ...upload, number }];
+  return { format: FORMAT, name, updatedAt: upload.createdAt, versions, tags: record?.tags ?? [] };
+}
+
+/** Moves a tag to a version, or removes it when `version` is undefined. */
+export function withTag(record: FunctionRecord, tag: string, version: number | undefined, now: number): FunctionRecord {
+  const others = record.tags.filter((entry) => entry.tag !== tag);
+  return { ...record, updatedAt: now, tags: version === undefined ? others : [...others, { tag, version }] };
+}
+
+/** The versions that are neither tagged nor among the `keep` most recent. */
+export function surplusVersions(record: FunctionRecord, keep: number): Version[] {
+  return record.versions.slice(0, -keep).filter((version) => tagsOf(record, version).length === 0);
+}

@@ -1,0 +1,126 @@
+import { failure, functionNotFound, InvoqError, LATEST_TAG } from '@invoq/protocol';
+import { v7 as uuid } from 'uuid';
+import { CodeStore } from './code-store.ts';
+import { emitEngineEvent } from './engine-events.ts';
+import {
+  type FunctionRecord,
+  functionRecordSchema,
+  latestVersion,
+  surplusVersions,
+  type Version,
+  type VersionSpec,
+  withTag,
+  withVersion,
+} from './function-record.ts';
+import { type Stores, Table } from './table.ts';
+
+export interface Upload {
+  readonly name: string;
+  readonly spec: VersionSpec;
+  /** Absent for a function that is only an image. */
+  readonly archive?: Uint8Array;
+}
+
+class NameTaken extends Error {}
+
+/** Uploaded functions, by name. Every write rejects with an `InvoqError`, `unavailable` when JetStream is. */
+export class Functions extends Table<FunctionRecord> {
+  readonly code: CodeStore;
+  readonly #stores: Stores;
+  readonly #area: string;
+
+  constructor(stores: Stores, area: string) {
+    super(stores, 'invoq-functions', functionRecordSchema);
+    this.code = new CodeStore(stores.jetStream);
+    this.#stores = stores;
+    this.#area = area;
+  }
+
+  /** Undefined when the name is taken. Of several processes that create one name at once, one succeeds. */
+  async create(upload: Upload): Promise<Version | undefined> {
+    if (await this.fetch(upload.name)) return undefined;
+    try {
+      return await this.#addVersion(upload, { replace: false });
+    } catch (error) {
+      if (error instanceof NameTaken) return undefined;
+      throw error;
+    }
+  }
+
+  /** Adds a version and makes it `$latest`, creating the function if need be. */
+  update(upload: Upload): Promise<Version> {
+    return this.#addVersion(upload, { replace: true });
+  }
+
+  async delete(name: string): Promise<void> {
+    let versions: readonly Version[] = [];
+    await this.modify(name, (record) => {
+      versions = existing(record, name).versions;
+      return undefined;
+    });
+    emitEngineEvent(this.#stores.bus, 'engine.function.removed', { function_id: name, area: this.#area });
+    await this.#deleteCode(versions);
+  }
+
+  /** Pins a tag to a version, by default the latest. Returns that version's number. */
+  async tag(name: string, tag: string, version?: number): Promise<number> {
+    if (tag === LATEST_TAG)
+      throw new InvoqError('validation_error', `Tag: ${LATEST_TAG} always names the newest version`);
+    let number = 0;
+    await this.modify(name, (stored) => {
+      const record = existing(stored, name);
+      number = version ?? latestVersion(record).number;
+      const numbers = record.versions.map((kept) => kept.number);
+      if (numbers.includes(number)) return withTag(record, tag, number, Date.now());
+      throw new InvoqError('function_not_found', `'${name}' has no version ${number}; it has ${numbers.join(', ')}`);
+    });
+    return number;
+  }
+
+  async untag(name: string, tag: string): Promise<void> {
+    await this.modify(name, (stored) => {
+      const record = existing(stored, name);
+      if (!record.tags.some((entry) => entry.tag === tag)) throw new InvoqError(tagNotFound(name, tag));
+      return withTag(record, tag, undefined, Date.now());
+    });
+  }
+
+  /** Deletes the surplus versions and their code, unless the function has changed since `seen` was read. */
+  async prune(seen: FunctionRecord, keep: number): Promise<void> {
+    let surplus: Version[] = [];
+    await this.modify(seen.name, (record) => {
+      surplus = record?.updatedAt === seen.updatedAt ? surplusVersions(record, keep) : [];
+      if (!record || surplus.length === 0) return record;
+      return { ...record, versions: record.versions.filter((version) => !surplus.includes(version)) };
+    });
+    await this.#deleteCode(surplus);
+  }
+
+  async #addVersion({ name, spec, archive }: Upload, { replace }: { replace: boolean }): Promise<Version> {
+    const id = uuid();
+    // Code first: a record must never name code that is not there. Code that ends up unnamed is swept later.
+    const code = archive && (await this.code.put(id, archive));
+    const record = await this.modify(name, (current) => {
+      if (current && !replace) throw new NameTaken();
+      return withVersion(current, name, { ...spec, id, code, createdAt: Date.now() });
+    });
+    const version = latestVersion(record);
+    const event = { function_id: name, area: this.#area, version: version.number };
+    emitEngineEvent(this.#stores.bus, 'engine.function.registered', event);
+    return version;
+  }
+
+  /** The record is gone already, so a failure here only leaves work for the sweep. */
+  async #deleteCode(versions: readonly Version[]): Promise<void> {
+    await Promise.allSettled(versions.map(({ code }) => code && this.code.delete(code)));
+  }
+}
+
+function existing(record: FunctionRecord | undefined, name: string): FunctionRecord {
+  if (!record) throw new InvoqError(functionNotFound(name));
+  return record;
+}
+
+export function tagNotFound(name: string, tag: string) {
+  return failure('function_not_found', `'${name}' has no tag '${tag}'`);
+}

@@ -1,0 +1,20 @@
+export { emitEngineEvent } from './engine-events.ts';
+export {
+  type CodeRef,
+  type FunctionRecord,
+  latestVersion,
+  surplusVersions,
+  tagsOf,
+  type Version,
+  type VersionSpec,
+  versionById,
+  versionByTag,
+} from './function-record.ts';
+export { Functions, tagNotFound, type Upload } from './functions.ts';
+export { decodeJob, type Job, newJobId, parseJobId } from './jobs/job.ts';
+export { consumerOf, type JobLine, JobQueue } from './jobs/job-queue.ts';
+export type { JobProgress, JobResult } from './jobs/job-result.ts';
+export { type DeadJob, JobResults } from './jobs/job-results.ts';
+export { FORMAT, formatSchema } from './record.ts';
+export { type Stores, Table } from './table.ts';
+export { type TriggerRecord, triggerTable } from './triggers.ts';

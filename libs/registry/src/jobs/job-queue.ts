@@ -1,0 +1,57 @@
+import { type JetStream, WorkQueue, type WorkQueueLimits } from '@invoq/bus';
+import { subjects } from '@invoq/protocol';
+import { decodeJob, encodeJob, functionToken, type Job, parseJobId } from './job.ts';
+
+/** The jobs of one function and class. Each has a consumer of its own, so no backlog blocks another. */
+export interface JobLine {
+  readonly functionId: string;
+  readonly qosId: number;
+}
+
+export const consumerOf = ({ functionId, qosId }: JobLine) => `${functionToken(functionId)}_${qosId}`;
+
+/** One area's jobs that have no result yet. */
+export class JobQueue {
+  readonly stream: WorkQueue;
+  readonly #area: string;
+
+  /** With `limits` it creates the stream; without, it only reads. */
+  constructor(jetStream: JetStream, area: string, limits?: WorkQueueLimits) {
+    this.#area = area;
+    this.stream = new WorkQueue(jetStream, `invoq-jobs-${area}`, subjects.jobs(area, '>'), limits);
+  }
+
+  /** Within the duplicate window, a second `add` with the same `messageId` stores nothing. */
+  add(job: Job, messageId: string): Promise<void> {
+    const subject = subjects.jobs(this.#area, functionToken(job.functionId), String(job.qosId), job.id);
+    return this.stream.add(subject, encodeJob(job), messageId);
+  }
+
+  async find(jobId: string): Promise<Job | undefined> {
+    const place = parseJobId(jobId);
+    return place && this.#first(place.functionToken, '*', jobId);
+  }
+
+  oldest(functionId: string, qosId: number | '*' = '*'): Promise<Job | undefined> {
+    return this.#first(functionToken(functionId), String(qosId), '*');
+  }
+
+  openLine(line: JobLine, ackWaitMs: number): Promise<void> {
+    const filter = subjects.jobs(this.#area, functionToken(line.functionId), String(line.qosId), '*');
+    return this.stream.ensureConsumer({ name: consumerOf(line), filter, label: line.functionId, ackWaitMs });
+  }
+
+  async lines(): Promise<(JobLine & { backlog: number })[]> {
+    const consumers = await this.stream.consumers();
+    return consumers.map(({ name, label, backlog }) => ({
+      functionId: label,
+      qosId: Number(name.split('_')[1]),
+      backlog,
+    }));
+  }
+
+  async #first(...tokens: string[]): Promise<Job | undefined> {
+    const text = await this.stream.first(subjects.jobs(this.#area, ...tokens));
+    return text === undefined ? undefined : decodeJob(text);
+  }
+}

@@ -1,0 +1,67 @@
+import { Bucket, type JetStream } from '@invoq/bus';
+import { decodeRecord, FORMAT } from '../record.ts';
+import { decodeJob, encodeJob, type Job } from './job.ts';
+import { decodeJobResult, encodeJobResult, type JobProgress, type JobResult, jobProgressSchema } from './job-result.ts';
+
+export interface DeadJob {
+  readonly job: Job;
+  readonly result: JobResult;
+}
+
+/** What became of jobs. Results expire; dead jobs stay until someone retries or discards them. */
+export class JobResults {
+  readonly #results: Bucket;
+  readonly #dead: Bucket;
+
+  constructor(jetStream: JetStream, options: { ttlMs: number; ownsLimits: boolean }) {
+    this.#results = new Bucket(jetStream, 'invoq-results', options);
+    this.#dead = new Bucket(jetStream, 'invoq-dead-jobs');
+  }
+
+  async get(jobId: string): Promise<JobResult | undefined> {
+    const text = (await this.#results.get(`result.${jobId}`))?.text;
+    return text === undefined ? undefined : decodeJobResult(text);
+  }
+
+  /** The first result stored for a job wins. Returns whether this one did. */
+  async store(result: JobResult): Promise<boolean> {
+    return (await this.#results.create(`result.${result.id}`, encodeJobResult(result))) !== undefined;
+  }
+
+  /** Clears the way for a new run under the same id. */
+  async forget(jobId: string): Promise<void> {
+    await Promise.all([this.#results.delete(`result.${jobId}`), this.#results.delete(`progress.${jobId}`)]);
+  }
+
+  async progress(jobId: string): Promise<JobProgress | undefined> {
+    const text = (await this.#results.get(`progress.${jobId}`))?.text;
+    return text === undefined ? undefined : decodeRecord(jobProgressSchema, text);
+  }
+
+  async saveProgress(jobId: string, progress: JobProgress): Promise<void> {
+    await this.#results.put(`progress.${jobId}`, JSON.stringify({ ...progress, format: FORMAT }));
+  }
+
+  async bury({ job, result }: DeadJob): Promise<void> {
+    // Two keys, so that listing dead jobs does not load their inputs. The one that is listed goes last.
+    await this.#dead.put(`job.${job.id}`, encodeJob(job));
+    await this.#dead.put(`result.${job.id}`, encodeJobResult(result));
+  }
+
+  async dead(jobId: string): Promise<DeadJob | undefined> {
+    const [job, result] = await Promise.all([this.#dead.get(`job.${jobId}`), this.#dead.get(`result.${jobId}`)]);
+    if (job?.text === undefined || result?.text === undefined) return undefined;
+    return { job: decodeJob(job.text), result: decodeJobResult(result.text) };
+  }
+
+  /** Newest first. */
+  async listDead(limit: number): Promise<JobResult[]> {
+    const entries = await this.#dead.newest('result.*', limit);
+    return entries.map(decodeJobResult);
+  }
+
+  async discard(jobId: string): Promise<void> {
+    await this.#dead.erase(`result.${jobId}`);
+    await this.#dead.erase(`job.${jobId}`);
+  }
+}

@@ -1,0 +1,65 @@
+import { createHash } from 'node:crypto';
+import {
+  type CallOptions,
+  decodeOwnInvoke,
+  encodeInvoke,
+  endOfValue,
+  InvoqError,
+  type JsonText,
+  toJson,
+} from '@invoq/protocol';
+import { v7 as uuid } from 'uuid';
+import { z } from 'zod';
+import { decodeRecord, FORMAT, formatSchema } from '../record.ts';
+
+export const jobTermsSchema = z.object({
+  format: formatSchema,
+  qosId: z.int(),
+  /** The version of an uploaded function that the tag named when the job was accepted. */
+  versionId: z.string().optional(),
+  acceptedAt: z.number(),
+  /** The id came from an `Idempotency-Key`, so the same job may be submitted again. */
+  keyed: z.boolean().optional(),
+  options: z.custom<CallOptions>((options) => typeof options === 'object' && options !== null),
+});
+
+/** An accepted async call. */
+export interface Job extends Omit<z.infer<typeof jobTermsSchema>, 'format'> {
+  /** The `ReqId`. */
+  readonly id: string;
+  readonly functionId: string;
+  readonly args: JsonText;
+}
+
+const digest = (text: string, length: number) => createHash('sha256').update(text).digest('hex').slice(0, length);
+
+/** Stands for a function in subjects and consumer names. */
+export function functionToken(functionId: string): string {
+  return digest(functionId, 16);
+}
+
+/** The id says where the job is queued, so finding a waiting job needs no index and accepting it only one write. */
+export function newJobId(area: string, functionId: string, idempotencyKey?: string): string {
+  const unique = idempotencyKey === undefined ? uuid().replaceAll('-', '') : digest(idempotencyKey, 32);
+  return `${area}-${functionToken(functionId)}-${unique}`;
+}
+
+/** Undefined for text that is not a job id. */
+export function parseJobId(id: string): { area: string; functionToken: string } | undefined {
+  const [, area, token] = /^([A-Za-z0-9][\w-]{0,62})-([\da-f]{16})-[\da-f]{32}$/.exec(id) ?? [];
+  return area && token ? { area, functionToken: token } : undefined;
+}
+
+/** A stored job is an IRE invoke whose arguments are `[terms, args]`. */
+export function encodeJob({ id, functionId, args, ...terms }: Job): string {
+  return encodeInvoke(toJson(id), functionId, `[${toJson({ format: FORMAT, ...terms })},${args}]` as JsonText);
+}
+
+export function decodeJob(text: string): Job {
+  const invoke = decodeOwnInvoke(text);
+  if (invoke.type !== 'invoke') throw new InvoqError('internal_error', 'The stored job is not an IRE invoke');
+  const termsEnd = endOfValue(invoke.data, 1);
+  const { format: _, ...terms } = decodeRecord(jobTermsSchema, invoke.data.slice(1, termsEnd));
+  const args = invoke.data.slice(termsEnd + 1, -1) as JsonText;
+  return { ...terms, id: JSON.parse(invoke.id), functionId: invoke.name, args };
+}

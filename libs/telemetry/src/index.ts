@@ -1,0 +1,13 @@
+export { callMetrics, type RecordCall } from './call-metrics.ts';
+export { createLog, type Log } from './log.ts';
+export { Metrics } from './metrics.ts';
+export {
+  createTracer,
+  newTraceparent,
+  type Span,
+  type SpanAttributes,
+  type SpanOptions,
+  type Tracer,
+  traceIdOf,
+  tracesEndpoint,
+} from './tracer.ts';

@@ -1,0 +1,6 @@
+import type { Platform, Service } from '@invoq/platform';
+import type { HostedWorkers } from '../hosted-workers.ts';
+
+export async function startInstances(_platform: Platform, _hosted: HostedWorkers): Promise<Service> {
+  return { addresses: {}, drain: async () => {}, close: async () => {} };
+}

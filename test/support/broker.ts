@@ -1,0 +1,57 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { locateNatsServer } from '@invoq/broker';
+import { Child } from './child.ts';
+import { tempDir } from './cleanup.ts';
+import { freePort } from './ports.ts';
+
+export interface BrokerOptions {
+  /** More lines of nats-server configuration. */
+  config?: string;
+  /** More settings for the `jetstream` block. */
+  jetstream?: string;
+  port?: number;
+}
+
+export interface Broker {
+  url: string;
+  port: number;
+  child: Child;
+  /** Starts it again on the same port and store. */
+  start(): Promise<void>;
+  storeDir: string;
+}
+
+/** A real nats-server with JetStream. */
+export async function startBroker({ config = '', jetstream = '', port }: BrokerOptions = {}): Promise<Broker> {
+  const directory = tempDir();
+  const storeDir = join(directory, 'store');
+  const listenOn = port ?? (await freePort());
+  const file = join(directory, 'nats.conf');
+  writeFileSync(
+    file,
+    `listen: 127.0.0.1:${listenOn}\nmax_payload: 8MB\njetstream {\nstore_dir: "${storeDir}"\n${jetstream}\n}\n${config}`,
+  );
+  const broker = {
+    url: `nats://127.0.0.1:${listenOn}`,
+    port: listenOn,
+    storeDir,
+    async start() {
+      broker.child = new Child(await locateNatsServer(), ['--config', file]);
+      await broker.child.printed('Server is ready');
+    },
+  } as Broker;
+  await broker.start();
+  return broker;
+}
+
+export async function startBrokerCluster(options: BrokerOptions = {}): Promise<Broker[]> {
+  const routePorts = [await freePort(), await freePort(), await freePort()];
+  const routes = routePorts.map((port) => `"nats://127.0.0.1:${port}"`).join(',');
+  return Promise.all(
+    routePorts.map((port, index) => {
+      const cluster = `cluster { name: test, listen: "127.0.0.1:${port}", routes: [${routes}] }`;
+      return startBroker({ ...options, config: `server_name: n${index}\n${cluster}\n${options.config ?? ''}` });
+    }),
+  );
+}
