@@ -1,0 +1,41 @@
+import { foldKey } from '@invoq/input';
+import { InvoqError, validated } from '@invoq/protocol';
+import { z } from 'zod';
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+
+/**
+ * Reads a body or query as real clients write it: keys in any letter case, null for "not given", numbers and
+ * booleans in quotes, and keys we do not know. Throws a `validation_error` that names the field.
+ */
+export function readFields<Fields>(schema: z.ZodObject & z.ZodType<Fields>, given: unknown): Fields {
+  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
+    throw new InvoqError('validation_error', 'The body must be a JSON object');
+  }
+  const values = new Map(Object.entries(given).map(([key, value]) => [foldKey(key), value]));
+  const fields: Record<string, unknown> = {};
+  for (const [name, field] of Object.entries(schema.shape)) {
+    const value = values.get(foldKey(name));
+    fields[name] = typeof value === 'string' ? unquote(value, field) : (value ?? undefined);
+    if (fields[name] === undefined && !field.safeParse(undefined).success) {
+      throw new InvoqError('validation_error', `${name}: is required`);
+    }
+  }
+  return validated<Fields>(schema, fields);
+}
+
+function unquote(text: string, field: z.core.$ZodType): unknown {
+  if (field instanceof z.ZodOptional || field instanceof z.ZodDefault) return unquote(text, field.unwrap());
+  if (field instanceof z.ZodNumber && NUMBER.test(text.trim())) return Number(text);
+  if (field instanceof z.ZodBoolean) return z.stringbool().safeParse(text.trim()).data ?? text;
+  return text;
+}
+
+export const text = () => z.string('must be text');
+export const flag = () => z.boolean('must be true or false');
+export const decimal = (min: number, max: number) =>
+  z.number('must be a number').min(min, `must be at least ${min}`).max(max, `must be at most ${max}`);
+export const whole = (min: number, max: number) => decimal(min, max).int('must be a whole number');
+
+export const instant = z.iso.datetime();
+export const jsonText = z.string().describe('JSON text, so that large integers keep every digit');
