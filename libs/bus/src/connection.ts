@@ -118,6 +118,13 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     };
   }
 
+  /** Ends the subscriptions to a subject. Unlike unsubscribing, it first hands over what the broker has sent already. */
+  async drain(subject: string): Promise<void> {
+    const listeners = [...this.#listeners].filter((listener) => listener.subject === subject);
+    for (const listener of listeners) this.#listeners.delete(listener);
+    await Promise.all(listeners.map(({ subscription }) => subscription?.drain()));
+  }
+
   /**
    * Messages leave in order, in one write at the end of this turn of the event loop.
    * Returns false for one that exceeds `max_payload`. One sent while disconnected is dropped, as core NATS may.
