@@ -43,6 +43,7 @@ export function connectionOptions(options: NatsOptions): ConnectionOptions {
     maxReconnectAttempts: -1,
     reconnectTimeWait: RECONNECT_WAIT_MS,
     ignoreAuthErrorAbort: true,
+    noAsyncTraces: true,
     // A broker that is paused or cut off closes nothing; missed pings find it in a few seconds.
     pingInterval: 1500,
     maxPingOut: 2,

@@ -11,7 +11,7 @@ import {
 import { type Functions, versionByTag } from '@invoq/registry';
 import { callMetrics, type Log, type Metrics, type RecordCall, type Tracer, traceIdOf } from '@invoq/telemetry';
 import type { Directory } from './directory.ts';
-import { type Cancel, callScheduler, type OnOutcome } from './scheduler-client.ts';
+import { type Cancel, callScheduler, type OnOutcome, outcomeOfSilence } from './scheduler-client.ts';
 
 export interface InvokerContext {
   readonly settings: PayloadLimits;
@@ -22,6 +22,9 @@ export interface InvokerContext {
   readonly tracer: Tracer | undefined;
   readonly log: Log;
 }
+
+/** Takes a call to where it is placed. */
+export type Deliver = (invocation: Invocation, onOutcome: OnOutcome) => Cancel;
 
 const MAX_SCHEDULERS_TRIED = 3;
 
@@ -36,8 +39,8 @@ export class Invoker {
   }
 
   /** `onOutcome` is called once unless cancelled, and never before this returns. `door` names the span. */
-  invoke(door: string, invocation: Invocation, onOutcome: OnOutcome): Cancel {
-    const { tracer, log } = this.#context;
+  invoke(door: string, invocation: Invocation, onOutcome: OnOutcome, deliver: Deliver = this.route): Cancel {
+    const { tracer, log, settings } = this.#context;
     const { functionId } = invocation;
     const startedAt = performance.now();
     const span = tracer?.start(`${door} ${functionId}`, invocation.options.traceparent, {
@@ -48,7 +51,8 @@ export class Invoker {
       ? { ...invocation, options: { ...invocation.options, traceparent: span.traceparent } }
       : invocation;
 
-    const cancel = this.route(traced, (outcome) => {
+    const fault = checkFunctionId(functionId, settings) ?? checkArgs(invocation.args, settings);
+    const cancel = (fault ? refuseWith(failed(fault)) : deliver)(traced, (outcome) => {
       const elapsedMs = performance.now() - startedAt;
       const failure = outcome.ok ? undefined : outcome.failure;
       const { node, qos = 'standard' } = outcome.report;
@@ -90,24 +94,18 @@ export class Invoker {
     return functions.get(functionId) !== undefined || directory.offers.get(functionId) !== undefined;
   }
 
-  /** Delivers a call to its owner, without a span or metrics of its own. */
-  route(invocation: Invocation, onOutcome: OnOutcome): Cancel {
-    const { bus, directory, settings } = this.#context;
-    let requestId = 0;
-    let cancelled = false;
-    const answerSoon = (outcome: Outcome) => queueMicrotask(() => cancelled || onOutcome(outcome));
-
+  /** Delivers a call to its owner, without limits, a span or metrics of its own. */
+  readonly route: Deliver = (invocation, onOutcome) => {
+    const { bus, directory } = this.#context;
+    let cancel: Cancel;
     const send = (attempt: number) => {
       const owner = directory.ownerOf(invocation.functionId);
       if (!owner) {
-        return answerSoon(
-          refused(
-            'unavailable',
-            bus.connection.connected ? 'No scheduler is running in this area' : 'Not connected to NATS',
-          ),
-        );
+        const silence = bus.connection.connected ? 'no_responder' : 'offline';
+        cancel = refuseWith(outcomeOfSilence(silence, bus))(invocation, onOutcome);
+        return;
       }
-      requestId = callScheduler(bus, owner.id, invocation, (outcome, silence) => {
+      cancel = callScheduler(bus, owner.id, invocation, (outcome, silence) => {
         // No need to wait for its lease: if it is alive after all, its next heartbeat brings it back.
         if (silence === 'no_responder') directory.removeMember(owner.id);
         const mayRepeat = silence === 'no_responder' || (silence === 'lost' && this.#isIdempotent(invocation));
@@ -115,15 +113,9 @@ export class Invoker {
         else onOutcome(outcome);
       });
     };
-
-    const fault = checkFunctionId(invocation.functionId, settings) ?? checkArgs(invocation.args, settings);
-    if (fault) answerSoon(failed(fault));
-    else send(1);
-    return () => {
-      cancelled = true;
-      bus.cancel(requestId);
-    };
-  }
+    send(1);
+    return () => cancel();
+  };
 
   #isIdempotent({ functionId, options }: Invocation): boolean {
     if (options.async) return options.idempotencyKey !== undefined;
@@ -131,4 +123,11 @@ export class Invoker {
     const terms = record ? versionByTag(record, options.tag) : this.#context.directory.offers.get(functionId);
     return terms?.idempotent ?? false;
   }
+}
+
+function refuseWith(outcome: Outcome): Deliver {
+  return (_invocation, onOutcome) => {
+    const pending = setImmediate(onOutcome, outcome);
+    return () => clearImmediate(pending);
+  };
 }

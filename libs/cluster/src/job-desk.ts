@@ -77,8 +77,9 @@ export class JobDesk {
 
   /** Drops a dead job's input. Its failed result can be polled until it expires. */
   async discard(reqId: string): Promise<void> {
-    if (!(await this.dead(reqId))) throw noDeadJob(reqId);
-    await this.#results.discard(reqId);
+    const dead = await this.dead(reqId);
+    if (!dead) throw noDeadJob(reqId);
+    await this.#results.discard(dead);
   }
 }
 

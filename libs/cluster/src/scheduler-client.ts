@@ -19,7 +19,7 @@ export function callScheduler(
   member: string,
   { functionId, args, options }: Invocation,
   onOutcome: (outcome: Outcome, silence?: Silence) => void,
-): number {
+): Cancel {
   const request = {
     subject: subjects.schedulerCalls(member),
     name: functionId,
@@ -27,12 +27,13 @@ export function callScheduler(
     headers: headersFromOptions(options),
     member,
   };
-  return bus.request(request, (text, silence) =>
+  const id = bus.request(request, (text, silence) =>
     onOutcome(silence ? outcomeOfSilence(silence, bus) : decodeOwnOutcome(text), silence),
   );
+  return () => bus.cancel(id);
 }
 
-function outcomeOfSilence(silence: Silence, bus: Bus): Outcome {
+export function outcomeOfSilence(silence: Silence, bus: Bus): Outcome {
   switch (silence) {
     case 'offline':
       return refused('unavailable', 'Not connected to NATS');

@@ -28,6 +28,8 @@ export interface CallOptions {
   returnOutput?: true;
   /** The second argument of an iii handler. */
   metadata?: JsonText;
+  /** Scheduler to adapter: how urgent the call is. Jobs are 0, the lowest class is 1 and the default. */
+  priority?: number;
   /** Set by a scheduler that passes a call to its owner, so that the call is not passed on again. */
   relayed?: true;
 }
@@ -101,6 +103,7 @@ const codecs: Codecs = {
   returnOutput: { name: 'Invoq-Output', read: (text) => only(true, validated(flag, text)) },
   // In valid JSON a line break is only ever white space.
   metadata: { name: 'Invoq-Metadata', read: readMetadata, write: (text) => text.replace(/[\r\n]/g, ' ') },
+  priority: { name: 'Invoq-Priority', read: (text) => validated(count, text) },
   relayed: { name: 'Invoq-Relayed', read: (text) => only(true, validated(flag, text)) },
 };
 

@@ -80,9 +80,10 @@ export class Bucket {
     );
   }
 
-  /** Removes a key without leaving a marker. Watchers are not told. */
-  async erase(key: string): Promise<void> {
-    await this.#use(({ manager }) => manager.streams.purge(`KV_${this.name}`, { filter: `$KV.${this.name}.${key}` }));
+  /** Removes a key without leaving a marker, unless it was written after `revision`. Watchers are not told. */
+  async erase(key: string, revision: number): Promise<void> {
+    const filter = `$KV.${this.name}.${key}`;
+    await this.#use(({ manager }) => manager.streams.purge(`KV_${this.name}`, { filter, seq: revision + 1 }));
   }
 
   /** The values last written under keys that match a subject filter, newest first. */

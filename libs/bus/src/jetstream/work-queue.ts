@@ -27,6 +27,8 @@ export interface ConsumerState extends Omit<ConsumerSpec, 'ackWaitMs'> {
 
 export interface Delivery {
   readonly text: string;
+  /** The same on every delivery of one message. */
+  readonly sequence: number;
   /** 1 the first time. */
   readonly deliveries: number;
   /** Removes the message for good. */
@@ -37,6 +39,8 @@ export interface Delivery {
 }
 
 const PULL_MS = 1000;
+/** Well under the backlog at which a broker drops a client as too slow. */
+const PULL_BYTES = 32 * 1024 * 1024;
 
 /** A JetStream stream in which each message stays until one consumer acknowledges it. */
 export class WorkQueue {
@@ -141,16 +145,18 @@ export class WorkQueue {
         onDelivery(this.#toDelivery(message));
         if (++received === count) finish();
       });
-      const request = JSON.stringify({ batch: count, expires: nanos(PULL_MS) });
+      const request = JSON.stringify({ batch: count, max_bytes: PULL_BYTES, expires: nanos(PULL_MS) });
       connection.publish(`${apiPrefix}.CONSUMER.MSG.NEXT.${this.#name}.${consumer}`, request, inbox);
     });
   }
 
   #toDelivery({ text, reply }: Message): Delivery {
     const say = (word: string) => void this.#jetStream.connection.publish(reply, word);
+    const { streamSequence, deliveries } = deliveryInfo(reply);
     return {
       text,
-      deliveries: deliveryInfo(reply).deliveries,
+      sequence: streamSequence,
+      deliveries,
       ack: () => say('+ACK'),
       keep: () => say('+WPI'),
       giveBack: (delayMs) => say(delayMs > 0 ? `-NAK {"delay":${nanos(Math.ceil(delayMs))}}` : '-NAK'),

@@ -6,6 +6,8 @@ import { decodeJobResult, encodeJobResult, type JobProgress, type JobResult, job
 export interface DeadJob {
   readonly job: Job;
   readonly result: JobResult;
+  /** Tells this death from a later one of the same job. */
+  readonly revision: number;
 }
 
 /** What became of jobs. Results expire; dead jobs stay until someone retries or discards them. */
@@ -42,7 +44,7 @@ export class JobResults {
     await this.#results.put(`progress.${jobId}`, JSON.stringify({ ...progress, format: FORMAT }));
   }
 
-  async bury({ job, result }: DeadJob): Promise<void> {
+  async bury(job: Job, result: JobResult): Promise<void> {
     // Two keys, so that listing dead jobs does not load their inputs. The one that is listed goes last.
     await this.#dead.put(`job.${job.id}`, encodeJob(job));
     await this.#dead.put(`result.${job.id}`, encodeJobResult(result));
@@ -51,7 +53,7 @@ export class JobResults {
   async dead(jobId: string): Promise<DeadJob | undefined> {
     const [job, result] = await Promise.all([this.#dead.get(`job.${jobId}`), this.#dead.get(`result.${jobId}`)]);
     if (job?.text === undefined || result?.text === undefined) return undefined;
-    return { job: decodeJob(job.text), result: decodeJobResult(result.text) };
+    return { job: decodeJob(job.text), result: decodeJobResult(result.text), revision: result.revision };
   }
 
   /** Newest first. */
@@ -60,8 +62,8 @@ export class JobResults {
     return entries.map(decodeJobResult);
   }
 
-  async discard(jobId: string): Promise<void> {
-    await this.#dead.erase(`result.${jobId}`);
-    await this.#dead.erase(`job.${jobId}`);
+  async discard({ job, revision }: DeadJob): Promise<void> {
+    await this.#dead.erase(`result.${job.id}`, revision);
+    await this.#dead.erase(`job.${job.id}`, revision);
   }
 }
