@@ -1,0 +1,121 @@
+// Everything here is published, and imports nothing, so that users' compilers need no other package.
+
+export interface ConnectOptions {
+  /** NATS URLs, as a list or with commas. Defaults to `INVOQ_NATS`, else `nats://127.0.0.1:4222`. */
+  readonly nats?: string | readonly string[];
+  /** Defaults to `INVOQ_AREA`, else `default`. */
+  readonly area?: string;
+  /** The broker's token. Defaults to `INVOQ_NATS_TOKEN`, else `INVOQ_TOKEN`. */
+  readonly token?: string;
+  /** Path of a NATS credentials file. */
+  readonly credsFile?: string;
+  readonly tls?: { readonly caFile?: string; readonly certFile?: string; readonly keyFile?: string };
+  /** Keep trying while the broker is not up yet, rather than reject. A lost connection is always retried. */
+  readonly wait?: boolean;
+  /** Told of faults that belong to no call, such as a listener that threw. Defaults to a process warning. */
+  readonly onError?: (error: Error) => void;
+}
+
+/** W3C trace context. Spread a handler's `context.trace` into a call's options to continue its trace. */
+export interface Trace {
+  readonly traceparent?: string;
+  readonly baggage?: string;
+}
+
+interface CallOptions extends Trace {
+  /** A class's name or number: `standard`, `performance`, `availability`, or one the operator added. */
+  readonly qos?: string | number;
+  /** The version to call. Defaults to `$latest`. */
+  readonly tag?: string;
+  /** Ends the call if it runs longer. Give it for a function that may take more than 30 s, so that the client waits. */
+  readonly timeoutMs?: number;
+  /** `false` keeps the call in this area. */
+  readonly offload?: boolean;
+  /** Stops the wait. The call itself may still run. */
+  readonly signal?: AbortSignal;
+}
+
+export interface InvokeOptions extends CallOptions {
+  /** When the answer is wanted. A call that cannot make it is refused as `overloaded`, and never starts. */
+  readonly maxResponseMs?: number;
+}
+
+export interface EnqueueOptions extends CallOptions {
+  /** Calls with one key share one id and one run, for as long as results are kept. */
+  readonly idempotencyKey?: string;
+  /** How often the function's own error is retried, in place of the function's setting. */
+  readonly retries?: number;
+}
+
+export type JobStatus<Result = unknown> =
+  | { readonly state: 'queued' | 'running' | 'unknown' }
+  | { readonly state: 'finished'; readonly ok: true; readonly result: Result }
+  | { readonly state: 'finished'; readonly ok: false; readonly error: { code: string; message: string } };
+
+export interface Context {
+  readonly functionName: string;
+  /** Present when the engine gave the call an id. An async call has the same one on every attempt. */
+  readonly requestId: string | undefined;
+  /** Counts from 1. */
+  readonly attempt: number;
+  readonly trace: Trace;
+}
+
+// Written as a method, so that a handler may declare the input it expects.
+/** Its result must be JSON. What it throws fails the call, with the error's `code` if it has one. */
+export type Handler = { handle(input: unknown, context: Context): unknown }['handle'];
+
+export interface FunctionDefinition {
+  readonly handler: Handler;
+  readonly description?: string;
+  /** A JSON Schema of the input. */
+  readonly requestFormat?: object;
+  /** A JSON Schema of the result. */
+  readonly responseFormat?: object;
+  /** Defaults to 30000. */
+  readonly timeoutMs?: number;
+  /** How often an async call is retried after the handler throws. Defaults to 0. */
+  readonly retries?: number;
+  /** Safe to run twice, so the engine may repeat a call whose worker was lost. */
+  readonly idempotent?: boolean;
+  /** Callable on the public HTTP port without a token. */
+  readonly public?: boolean;
+}
+
+export interface WorkerOptions {
+  /** Must be unique in the area. Defaults to a random id. */
+  readonly id?: string;
+  /** Calls at once, over all the worker's functions. Defaults to 100. */
+  readonly concurrency?: number;
+  /** How long closing waits for running calls. Defaults to 30000. */
+  readonly drainTimeoutMs?: number;
+}
+
+export interface Worker {
+  readonly id: string;
+  /** Tells the engine to send no more calls, and resolves when the running ones are answered. */
+  close(): Promise<void>;
+}
+
+/** A connection to one area. Its methods reject with an `InvoqError`, or with the reason of an aborted signal. */
+export interface Invoq {
+  /** Calls a function and resolves with its result. */
+  invoke<Result = unknown>(name: string, input?: unknown, options?: InvokeOptions): Promise<Result>;
+  /** Starts an async call. Resolves with its id once it is stored, and from then on it runs at least once. */
+  enqueue(name: string, input?: unknown, options?: EnqueueOptions): Promise<string>;
+  /** Where an async call stands now. */
+  poll<Result = unknown>(id: string): Promise<JobStatus<Result>>;
+  /** Waits for an async call, through restarts of the engine, and resolves with its result. */
+  result<Result = unknown>(id: string, options?: { readonly signal?: AbortSignal }): Promise<Result>;
+  /** Resolves when the broker has the event. Only those listening at that moment get it. */
+  publish(name: string, data?: unknown): Promise<void>;
+  /**
+   * Listens to events. In the pattern `*` matches one dot-separated part and a final `>` the rest.
+   * Resolves, once listening, with a function that stops it.
+   */
+  subscribe<Data = unknown>(pattern: string, listener: (data: Data, name: string) => unknown): Promise<() => void>;
+  /** Offers functions, by name, as one worker. Workers that offer the same name share its calls. */
+  serve(functions: Readonly<Record<string, Handler | FunctionDefinition>>, options?: WorkerOptions): Promise<Worker>;
+  /** Closes this connection's workers, letting their calls finish, and then the connection. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,124 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { type Connection, overMaxPayload } from '@invoq/bus';
+import {
+  type CallOptions,
+  decodeIre,
+  encodeEvent,
+  isEngineEvent,
+  type JsonText,
+  messageOf,
+  subjects,
+  toJson,
+} from '@invoq/protocol';
+import type { EnqueueOptions, InvokeOptions, Invoq, JobStatus, Worker, WorkerOptions } from './api.ts';
+import { Calls } from './calls.ts';
+import { InvoqError } from './error.ts';
+import { errorOf, published } from './failures.ts';
+import { type Functions, NativeWorker } from './worker.ts';
+
+const POLL_WAIT_MS = 10_000;
+const POLL_RETRY_MS = 250;
+
+export class Client implements Invoq {
+  readonly #connection: Connection;
+  readonly #area: string;
+  readonly #calls: Calls;
+  readonly #workers = new Set<Worker>();
+  #closed = false;
+
+  constructor(connection: Connection, area: string) {
+    this.#connection = connection;
+    this.#area = area;
+    this.#calls = new Calls(connection, area);
+  }
+
+  async invoke<Result>(name: string, input?: unknown, options: InvokeOptions = {}): Promise<Result> {
+    const { maxResponseMs, signal } = options;
+    return this.#calls.send(name, argsOf(input), { ...callOptions(options), maxResponseMs }, signal);
+  }
+
+  async enqueue(name: string, input?: unknown, options: EnqueueOptions = {}): Promise<string> {
+    const { idempotencyKey, retries, signal } = options;
+    const asJob: CallOptions = { ...callOptions(options), async: true, idempotencyKey, retries };
+    return (await this.#calls.send<{ ReqId: string }>(name, argsOf(input), asJob, signal)).ReqId;
+  }
+
+  poll<Result>(id: string): Promise<JobStatus<Result>> {
+    return this.#poll(id, 0);
+  }
+
+  async result<Result>(id: string, { signal }: { signal?: AbortSignal } = {}): Promise<Result> {
+    for (;;) {
+      const status = await this.#poll<Result>(id, POLL_WAIT_MS, signal).catch((error) => {
+        if (this.#closed || !isOutage(error)) throw error;
+        return delay(POLL_RETRY_MS);
+      });
+      if (status?.state === 'unknown') throw new InvoqError('job_not_found', `No async call has the id '${id}'`);
+      if (status?.state !== 'finished') continue;
+      if (status.ok) return status.result;
+      throw errorOf(status.error);
+    }
+  }
+
+  async publish(name: string, data?: unknown): Promise<void> {
+    if (isEngineEvent(name)) throw new InvoqError('validation_error', "Names that start with engine. are Invoq's own");
+    const fits = this.#connection.publish(subjects.event(name), encodeEvent(name, jsonOf(data)));
+    if (!fits) throw errorOf(overMaxPayload('input', this.#connection.maxPayload));
+    await this.#flush();
+  }
+
+  async subscribe<Data>(pattern: string, listener: (data: Data, name: string) => unknown): Promise<() => void> {
+    const report = (error: unknown) => this.#connection.emit('fault', error);
+    const stop = this.#connection.subscribe(subjects.eventPattern(pattern), ({ text }) => {
+      const event = decodeIre(text);
+      if (event.type === 'event') Promise.resolve(listener(JSON.parse(event.data), event.name)).catch(report);
+    });
+    await this.#flush(stop);
+    return stop;
+  }
+
+  async serve(functions: Functions, options: WorkerOptions = {}): Promise<Worker> {
+    const worker = new NativeWorker(this.#connection, this.#area, functions, options);
+    const close = () => worker.close().finally(() => this.#workers.delete(worker));
+    this.#workers.add(worker);
+    await this.#flush(close);
+    return { id: worker.id, close };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#workers].map((worker) => worker.close()));
+    this.#closed = true;
+    await this.#connection.close();
+    this.#calls.abandonAll();
+  }
+
+  #poll<Result>(id: string, waitMs: number, signal?: AbortSignal): Promise<JobStatus<Result>> {
+    return this.#calls.send('invoq::poll', toJson([id, waitMs]), {}, signal);
+  }
+
+  async #flush(undo?: () => unknown): Promise<void> {
+    try {
+      await this.#connection.flush();
+    } catch (error) {
+      await undo?.();
+      throw published(error, 'unavailable');
+    }
+  }
+}
+
+function callOptions({ qos, tag, timeoutMs, offload, traceparent, baggage }: InvokeOptions): CallOptions {
+  return { qos: qos?.toString(), tag, timeoutMs, offload: offload === false ? false : undefined, traceparent, baggage };
+}
+
+const isOutage = (error: unknown) =>
+  error instanceof InvoqError && (error.code === 'unavailable' || error.code === 'invocation_stopped');
+
+const argsOf = (input: unknown) => jsonOf([input]);
+
+function jsonOf(value: unknown): JsonText {
+  try {
+    return toJson(value);
+  } catch (error) {
+    throw new InvoqError('validation_error', `The value cannot be sent as JSON: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,15 @@
+export type {
+  ConnectOptions,
+  Context,
+  EnqueueOptions,
+  FunctionDefinition,
+  Handler,
+  InvokeOptions,
+  Invoq,
+  JobStatus,
+  Trace,
+  Worker,
+  WorkerOptions,
+} from './api.ts';
+export { connect } from './connect.ts';
+export { InvoqError } from './error.ts';
