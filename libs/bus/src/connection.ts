@@ -114,7 +114,9 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     this.#attach(listener);
     return () => {
       this.#listeners.delete(listener);
-      listener.subscription?.unsubscribe();
+      // The broker may have chosen this member of a queue for a message that is still on its way.
+      if (queue && this.#connected) listener.subscription?.drain().catch(() => {});
+      else listener.subscription?.unsubscribe();
     };
   }
 

@@ -108,7 +108,7 @@ export class Invoker {
       cancel = callScheduler(bus, owner.id, invocation, (outcome, silence) => {
         // No need to wait for its lease: if it is alive after all, its next heartbeat brings it back.
         if (silence === 'no_responder') directory.removeMember(owner.id);
-        const mayRepeat = silence === 'no_responder' || (silence === 'lost' && this.#isIdempotent(invocation));
+        const mayRepeat = silence === 'no_responder' || (silence === 'lost' && this.isRepeatable(invocation));
         if (mayRepeat && attempt < MAX_SCHEDULERS_TRIED) send(attempt + 1);
         else onOutcome(outcome);
       });
@@ -117,7 +117,8 @@ export class Invoker {
     return () => cancel();
   };
 
-  #isIdempotent({ functionId, options }: Invocation): boolean {
+  /** Whether the call may be sent again after it may have run. */
+  isRepeatable({ functionId, options }: Invocation): boolean {
     if (options.async) return options.idempotencyKey !== undefined;
     const record = this.#context.functions.get(functionId);
     const terms = record ? versionByTag(record, options.tag) : this.#context.directory.offers.get(functionId);

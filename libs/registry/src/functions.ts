@@ -96,10 +96,21 @@ export class Functions extends Table<FunctionRecord> {
     await this.#deleteCode(surplus);
   }
 
+  /** Deletes code stored before this time that no version names, as an upload that failed half-way leaves behind. */
+  async sweepCode(storedBefore: number): Promise<void> {
+    const isNamed = (key: string, record?: FunctionRecord) => record?.versions.some(({ code }) => code?.key === key);
+    for (const { storedAt, ...code } of await this.code.list()) {
+      const name = code.key.slice(code.key.indexOf('/') + 1);
+      if (storedAt >= storedBefore || isNamed(code.key, this.get(name))) continue;
+      // Our copy may be behind, or have skipped a record it cannot read. `modify` asks the leader, and throws on those.
+      if (!isNamed(code.key, await this.modify(name, (record) => record))) await this.code.delete(code);
+    }
+  }
+
   async #addVersion({ name, spec, archive }: Upload, { replace }: { replace: boolean }): Promise<Version> {
     const id = uuid();
     // Code first: a record must never name code that is not there. Code that ends up unnamed is swept later.
-    const code = archive && (await this.code.put(id, archive));
+    const code = archive && (await this.code.put(`${id}/${name}`, archive));
     const record = await this.modify(name, (current) => {
       if (current && !replace) throw new NameTaken();
       return withVersion(current, name, { ...spec, id, code, createdAt: Date.now() });

@@ -1,5 +1,75 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Platform, Service } from '@invoq/platform';
+import { subjects } from '@invoq/protocol';
+import { type CallBuiltIn, createBuiltIns } from './builtins/index.ts';
+import { Catalog } from './calls/catalog.ts';
+import { Intake } from './calls/intake.ts';
+import { Placement } from './calls/placement.ts';
+import { QosClasses } from './core/classes.ts';
+import { startJanitor } from './janitor.ts';
+import { Jobs } from './jobs/jobs.ts';
+import { POLL_BUILT_IN, poll } from './jobs/poll.ts';
+import { Observer } from './observe/observer.ts';
+import { exposeState } from './observe/state.ts';
+import { emitWorkerEvents } from './observe/worker-events.ts';
+import { Offloader } from './offload/offloader.ts';
+import { Peers } from './offload/peers.ts';
+import { answerProbes } from './offload/probe.ts';
+import { providePrewarm } from './scaling/prewarm.ts';
+import { startUpkeep } from './scaling/upkeep.ts';
+import { startTriggers } from './triggers/index.ts';
 
-export async function startScheduler(_platform: Platform): Promise<Service> {
-  return { addresses: {}, drain: async () => {}, close: async () => {} };
+const DRAIN_POLL_MS = 10;
+
+export async function startScheduler(platform: Platform): Promise<Service> {
+  const { bus, settings } = platform;
+  const classes = new QosClasses(settings.qosClasses);
+  const catalog = new Catalog(platform);
+  const observer = new Observer(platform);
+  const peers = new Peers(platform);
+  const offloader = new Offloader(platform, peers, observer);
+  const placement = new Placement(platform, catalog, offloader, observer);
+  const { scaler } = placement;
+  const jobs = new Jobs(platform, { classes, catalog, placement, observer, offloader });
+  const builtIns = createBuiltIns(platform);
+  const callBuiltIn: CallBuiltIn = (call) =>
+    call.functionId === POLL_BUILT_IN ? poll(platform, call) : builtIns(call);
+  const intake = new Intake(platform, { classes, catalog, placement, jobs, observer, callBuiltIn });
+
+  providePrewarm(platform, catalog, scaler);
+  answerProbes(platform, { classes, catalog, scaler, position: peers.position });
+  emitWorkerEvents(platform);
+  const stopReporting = exposeState(platform, { classes, placement, jobs, peers, observer });
+
+  /** What this scheduler does for the whole area, and leaves to the others when it drains. */
+  let duties: (() => unknown)[] = [];
+  const giveUpDuties = () => Promise.all(duties.splice(0).map((stop) => stop()));
+
+  return {
+    addresses: {},
+    joined() {
+      const triggers = startTriggers(platform);
+      peers.start();
+      jobs.lines.start();
+      duties = [
+        intake.openPublicDoor(),
+        bus.serveProcedures(subjects.schedulers(settings.area), 'schedulers'),
+        startUpkeep(platform, catalog, scaler),
+        startJanitor(platform),
+        () => jobs.lines.stop(),
+        () => triggers.stop(),
+      ];
+    },
+    async drain() {
+      const stopping = giveUpDuties();
+      jobs.runner.drain();
+      await Promise.all([stopping, platform.presence.settle()]);
+      while (bus.connection.connected && intake.active + jobs.runner.active > 0) await delay(DRAIN_POLL_MS);
+    },
+    async close() {
+      void giveUpDuties();
+      peers.stop();
+      stopReporting();
+    },
+  };
 }

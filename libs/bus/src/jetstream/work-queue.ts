@@ -39,6 +39,7 @@ export interface Delivery {
 }
 
 const PULL_MS = 1000;
+const PULL_EXPIRED = 408;
 /** Well under the backlog at which a broker drops a client as too slow. */
 const PULL_BYTES = 32 * 1024 * 1024;
 
@@ -70,6 +71,17 @@ export class WorkQueue {
       });
       return clients;
     });
+  }
+
+  /** Returns a function that lists the streams which take messages on a subject. */
+  static finder(jetStream: JetStream, subject: string): () => Promise<string[]> {
+    const use = jetStream.resource(async (clients) => clients);
+    return () =>
+      use(async ({ manager }) => {
+        const names: string[] = [];
+        for await (const name of manager.streams.names(subject)) names.push(name);
+        return names;
+      });
   }
 
   /** Resolves once the broker has stored the message. Rejects with `overloaded` when the queue is full. */
@@ -138,10 +150,11 @@ export class WorkQueue {
         unsubscribe();
         resolve(received);
       };
-      const timer = setTimeout(finish, 2 * PULL_MS);
+      const timer = setTimeout(finish, 1.5 * PULL_MS);
       const inbox = createInbox();
       const unsubscribe = connection.subscribe(inbox, (message) => {
-        if (message.reply === '') return finish();
+        // A pull that ends early and empty, as when there is no leader, must not be repeated at once.
+        if (message.reply === '') return received > 0 || message.status === PULL_EXPIRED ? finish() : undefined;
         onDelivery(this.#toDelivery(message));
         if (++received === count) finish();
       });

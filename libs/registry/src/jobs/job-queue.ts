@@ -8,6 +8,8 @@ export interface JobLine {
   readonly qosId: number;
 }
 
+const STREAM_PREFIX = 'invoq-jobs-';
+
 export const consumerOf = ({ functionId, qosId }: JobLine) => `${functionToken(functionId)}_${qosId}`;
 
 /** One area's jobs that have no result yet. */
@@ -18,7 +20,21 @@ export class JobQueue {
   /** With `limits` it creates the stream; without, it only reads. */
   constructor(jetStream: JetStream, area: string, limits?: WorkQueueLimits) {
     this.#area = area;
-    this.stream = new WorkQueue(jetStream, `invoq-jobs-${area}`, subjects.jobs(area, '>'), limits);
+    this.stream = new WorkQueue(jetStream, STREAM_PREFIX + area, subjects.jobs(area, '>'), limits);
+  }
+
+  /** Returns a function that lists the queues of all the areas that share this store. */
+  static finder(jetStream: JetStream): () => Promise<JobQueue[]> {
+    const streamNames = WorkQueue.finder(jetStream, subjects.jobs('*', '>'));
+    const queues = new Map<string, JobQueue>();
+    return async () =>
+      (await streamNames())
+        .filter((name) => name.startsWith(STREAM_PREFIX))
+        .map((name) => {
+          const queue = queues.get(name) ?? new JobQueue(jetStream, name.slice(STREAM_PREFIX.length));
+          queues.set(name, queue);
+          return queue;
+        });
   }
 
   /** Within the duplicate window, a second `add` with the same `messageId` stores nothing. */

@@ -1,0 +1,200 @@
+import { overMaxPayload, type Silence } from '@invoq/bus';
+import type { Platform } from '@invoq/platform';
+import {
+  BUSY,
+  type CallOptions,
+  checkResult,
+  DEFAULT_TIMEOUT_MS,
+  decodeOwnOutcome,
+  decodeWorkerOutcome,
+  failed,
+  headersFromOptions,
+  type Outcome,
+  refused,
+  roundMs,
+  subjects,
+  timedOut,
+  toJson,
+  type Worker,
+} from '@invoq/protocol';
+import type { Span } from '@invoq/telemetry';
+import type { Dispatcher } from '../core/dispatcher.ts';
+import type { Station } from '../core/model.ts';
+import type { Call } from './call.ts';
+
+/** After a timeout the slot stays taken until the worker answers, but not for ever: the answer may have been lost. */
+const MIN_OVERTIME_MS = 30_000;
+const MAX_WORKERS_LOST = 2;
+
+/** A call that has been sent to a worker. */
+interface Flight {
+  readonly call: Call;
+  readonly worker: Worker;
+  readonly sentAt: number;
+  readonly span: Span | undefined;
+  requestId: number;
+  timer: NodeJS.Timeout | undefined;
+}
+
+/** Sends calls to workers and deals with what comes back. Answering a caller and freeing a slot are separate steps. */
+export class Executor {
+  readonly #platform: Platform;
+  readonly #dispatcher: Dispatcher<Call>;
+  readonly #placeAgain: (call: Call) => void;
+  readonly #flights = new Map<Call, Flight>();
+
+  constructor(platform: Platform, dispatcher: Dispatcher<Call>, placeAgain: (call: Call) => void) {
+    this.#platform = platform;
+    this.#dispatcher = dispatcher;
+    this.#placeAgain = placeAgain;
+  }
+
+  get running(): number {
+    return this.#flights.size;
+  }
+
+  start(call: Call, station: Station): void {
+    const { bus, directory, settings } = this.#platform;
+    const worker = directory.workers.get(station.id) as Worker;
+    const { functionId, args } = call.invocation;
+    const span = this.#trace(call, worker);
+    const timeoutMs = timeoutOf(call);
+    const flight: Flight = { call, worker, sentAt: call.startedAt, span, requestId: 0, timer: undefined };
+    this.#flights.set(call, flight);
+
+    const member = worker.kind === 'native' ? undefined : worker.host;
+    const subject = member ? subjects.hostedWorker(member, worker.id) : subjects.worker(settings.area, worker.id);
+    const headers = headersFromOptions(optionsForWorker(call, worker, timeoutMs, span));
+    flight.requestId = bus.request({ subject, name: functionId, args, headers, member }, (text, silence) =>
+      silence ? this.#onSilence(flight, silence) : this.#onReply(flight, text),
+    );
+    // An adapter times its own instances, because it alone knows when the handler began, and can stop it.
+    if (worker.kind !== 'instance') flight.timer = setTimeout(this.#onTimeout, timeoutMs, flight, timeoutMs);
+    call.onStart?.();
+  }
+
+  loseAll(station: Station): void {
+    for (const call of [...station.running]) {
+      const flight = this.#flights.get(call as Call);
+      if (flight) this.#giveUp(flight);
+    }
+  }
+
+  #onReply(flight: Flight, text: string): void {
+    const { call, worker } = flight;
+    const outcome = worker.kind === 'native' ? decodeWorkerOutcome(text) : decodeOwnOutcome(text);
+    if (!outcome.ok && outcome.failure.code === BUSY.code) return this.#onNotTaken(flight);
+
+    const now = performance.now();
+    const workedMs = now - flight.sentAt - (outcome.report.initMs ?? 0);
+    call.lane.service.add(workedMs);
+    outcome.report.durationMs ??= roundMs(workedMs);
+    const fault =
+      outcome.ok && worker.kind !== 'instance' ? checkResult(outcome.result, this.#platform.settings) : undefined;
+    this.#land(flight);
+    this.#dispatcher.release(call, now);
+    if (!outcome.ok && outcome.failure.code === 'invocation_stopped') this.#retryOrAnswer(flight, outcome);
+    else this.#answer(flight, fault ? failed(fault, outcome.report) : outcome);
+  }
+
+  #onSilence(flight: Flight, silence: Silence): void {
+    if (silence === 'lost') return this.#giveUp(flight);
+    if (silence === 'too_large') {
+      this.#land(flight);
+      this.#dispatcher.release(flight.call, performance.now());
+      flight.span?.end();
+      return flight.call.answer(failed(overMaxPayload('input', this.#platform.bus.connection.maxPayload)));
+    }
+    this.#onNotTaken(flight, silence === 'no_responder');
+  }
+
+  /** The call never started, so it may go to any other worker. */
+  #onNotTaken(flight: Flight, isGone = false): void {
+    this.#land(flight);
+    this.#dispatcher.releaseRefused(flight.call, performance.now());
+    flight.span?.end(BUSY);
+    if (isGone) this.#declareGone(flight.worker);
+    this.#placeAgain(flight.call);
+  }
+
+  #declareGone(worker: Worker): void {
+    const { bus, directory, settings } = this.#platform;
+    if (!directory.workers.has(worker.id)) return;
+    if (worker.kind === 'native') bus.emit(subjects.workers(settings.area), 'worker.leave', toJson({ id: worker.id }));
+    else directory.removeMember(worker.host);
+    directory.removeWorker(worker.id);
+  }
+
+  readonly #onTimeout = (flight: Flight, timeoutMs: number): void => {
+    flight.timer = setTimeout(() => this.#giveUp(flight), Math.max(timeoutMs, MIN_OVERTIME_MS));
+    this.#answer(flight, failed(timedOut(timeoutMs), { durationMs: timeoutMs }));
+  };
+
+  #giveUp(flight: Flight): void {
+    this.#platform.bus.cancel(flight.requestId);
+    this.#land(flight);
+    this.#dispatcher.release(flight.call, performance.now());
+    this.#retryOrAnswer(flight, refused('invocation_stopped', 'The worker was lost; the call may have run'));
+  }
+
+  /** Jobs count their own attempts, so only a synchronous call is repeated here. */
+  #retryOrAnswer(flight: Flight, outcome: Outcome): void {
+    const { call } = flight;
+    const hasAnotherWorker = call.lane.packs || call.lane.stations.length > 0;
+    const mayRepeat = call.target.idempotent && !call.tier.isJob && !call.isDone && hasAnotherWorker;
+    if (!mayRepeat || call.workersLost++ >= MAX_WORKERS_LOST) return this.#answer(flight, outcome);
+    flight.span?.end(outcome.ok ? undefined : outcome.failure);
+    if (!call.hasDeadline) call.dueAt = performance.now() + call.tier.longestWaitMs;
+    this.#placeAgain(call);
+  }
+
+  #land(flight: Flight): void {
+    clearTimeout(flight.timer);
+    this.#flights.delete(flight.call);
+  }
+
+  #answer({ call, worker, sentAt, span }: Flight, outcome: Outcome): void {
+    const { report } = outcome;
+    const failure = outcome.ok ? undefined : outcome.failure;
+    const neverStarted = worker.kind === 'instance' && failure?.code === 'unavailable';
+    if (!neverStarted) report.node = worker.kind === 'native' ? worker.id : worker.host;
+    report.area = this.#platform.settings.area;
+    report.queueMs = roundMs(sentAt - call.arrivedAt);
+    span?.end(failure);
+    call.answer(outcome);
+  }
+
+  #trace({ invocation, tier, arrivedAt, startedAt }: Call, worker: Worker): Span | undefined {
+    const { tracer, settings } = this.#platform;
+    if (!tracer) return undefined;
+    const { functionId, options } = invocation;
+    const attributes = { 'faas.name': functionId, 'invoq.class': tier.name, 'invoq.area': settings.area };
+    tracer.start('queue', options.traceparent, { attributes, startedMsAgo: startedAt - arrivedAt }).end();
+    return tracer.start('execute', options.traceparent, {
+      kind: 'client',
+      attributes: { ...attributes, 'invoq.worker': worker.id, 'faas.invocation_id': options.requestId },
+    });
+  }
+}
+
+/** A caller may shorten a function's timeout, and may set one where the function names none. */
+function timeoutOf({ target, invocation }: Call): number {
+  const wanted = invocation.options.timeoutMs;
+  if (wanted === undefined) return target.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+  return Math.min(wanted, target.timeoutMs ?? wanted);
+}
+
+function optionsForWorker({ invocation, tier }: Call, worker: Worker, timeoutMs: number, span?: Span): CallOptions {
+  const { options } = invocation;
+  const isInstance = worker.kind === 'instance';
+  return {
+    traceparent: span?.traceparent ?? options.traceparent,
+    baggage: options.baggage,
+    requestId: options.requestId,
+    attempt: options.attempt,
+    metadata: options.metadata,
+    timeoutMs: options.timeoutMs === undefined ? undefined : timeoutMs,
+    returnOutput: isInstance ? options.returnOutput : undefined,
+    priority: isInstance && tier.urgency !== 1 ? tier.urgency : undefined,
+  };
+}

@@ -1,0 +1,151 @@
+import type { Platform } from '@invoq/platform';
+import { type Failure, failed, failure, type Outcome } from '@invoq/protocol';
+import { Dispatcher } from '../core/dispatcher.ts';
+import { forecastWaitMs, isInTime, retryAfterMs } from '../core/forecast.ts';
+import type { Lane } from '../core/model.ts';
+import type { Observer, ShedReason } from '../observe/observer.ts';
+import type { Offloader } from '../offload/offloader.ts';
+import type { LocalOutlook } from '../offload/policy.ts';
+import { Scaler } from '../scaling/scaler.ts';
+import type { Call } from './call.ts';
+import type { Catalog } from './catalog.ts';
+import { Executor } from './executor.ts';
+import { Stations } from './stations.ts';
+
+const TICK_MS = 5;
+
+const SHED_CAUSES: Readonly<Record<ShedReason, string>> = {
+  forecast: 'it would wait longer than its class or deadline allows',
+  expired: 'it waited as long as its class or deadline allows',
+  queue_full: 'the queue is full (max-queued-calls, max-queued-bytes)',
+  displaced: 'a more important call needed its place in the queue',
+  no_room: 'other functions hold all the memory or CPUs, and none has finished',
+};
+
+/** Gives each call a slot, a place in the queue, another area or a refusal. */
+export class Placement {
+  readonly dispatcher: Dispatcher<Call>;
+  readonly executor: Executor;
+  readonly stations: Stations;
+  readonly scaler: Scaler;
+  readonly #offloader: Offloader;
+  readonly #observer: Observer;
+  #ticker: NodeJS.Timeout | undefined;
+
+  constructor(platform: Platform, catalog: Catalog, offloader: Offloader, observer: Observer) {
+    this.#offloader = offloader;
+    this.#observer = observer;
+    this.dispatcher = new Dispatcher<Call>(platform.settings, {
+      start: (call, station) => this.executor.start(call, station),
+      drop: (call, reason) => this.#offloadOrShed(call, reason),
+    });
+    this.executor = new Executor(platform, this.dispatcher, (call) => this.#placeAgain(call));
+    this.stations = new Stations(platform, catalog, this.dispatcher, {
+      onLost: (station) => this.executor.loseAll(station),
+      onDeserted: (lane) => this.#placeAllAgain(lane),
+    });
+    this.scaler = new Scaler(platform, catalog, {
+      onUnable: (lane) => this.#placeAllAgain(lane),
+      onRefused: (lane, outcome) => {
+        for (const call of this.dispatcher.withdrawAll(lane))
+          call.answer({ ...outcome, report: { ...outcome.report } });
+      },
+      onNoRoom: (call) => {
+        this.dispatcher.withdraw(call);
+        this.#offloadOrShed(call, 'no_room');
+      },
+    });
+  }
+
+  /** `absence` is the answer for a function that this area does not have, should no other have it. */
+  place(call: Call, absence?: Failure, hasAsked = false): void {
+    const now = performance.now();
+    const mayOffload = call.mayOffload && this.#offloader.isEnabled;
+    const prefersElsewhere = mayOffload && this.#offloader.goesFirst;
+    if (mayOffload) this.#offloader.notice(call.invocation.functionId, now);
+    if (!prefersElsewhere && this.dispatcher.tryStart(call, now)) return;
+
+    const obstacle = absence ?? this.#obstacleTo(call);
+    const local = this.#outlook(call, obstacle, now);
+    if (mayOffload) {
+      const asking = hasAsked ? undefined : this.#offloader.askFirst(call, local, now);
+      if (asking) return void asking.then(() => call.isDone || this.place(call, absence, true));
+      const onRefusal = (outcome: Outcome) => (obstacle ? call.answer(outcome) : this.place(call));
+      if (this.#offloader.tryOffload(call, local, now, onRefusal)) return;
+      if (prefersElsewhere && this.dispatcher.tryStart(call, now)) return;
+    }
+
+    if (obstacle) call.answer(failed(obstacle));
+    else if (!local.isInTime) this.#shed(call, 'forecast', now);
+    else this.#enqueue(call, now);
+  }
+
+  /** A call that is still queued never runs; one that is running keeps its slot until it has stopped. */
+  cancel(call: Call): void {
+    call.abandon();
+    this.dispatcher.withdraw(call);
+  }
+
+  /** What a call that found no free slot can expect here. */
+  #outlook(call: Call, obstacle: Failure | undefined, now: number): LocalOutlook {
+    if (obstacle) return { canRun: false, isInTime: false };
+    const { lane, tier } = call;
+    if (tier.isJob) return { canRun: true, isInTime: true };
+    const waitMs = forecastWaitMs(lane, tier, call.dueAt, now);
+    const hasSlot = lane.waiting < lane.spareSlots;
+    const isUnknown = waitMs === undefined || (lane.isWarming && !call.hasDeadline);
+    const fits = hasSlot || isUnknown || isInTime(call, waitMs, lane.service.cautiousMs, now);
+    return { canRun: true, hasSlot, waitMs, serviceMs: lane.service.meanMs, isInTime: fits };
+  }
+
+  #obstacleTo({ invocation: { functionId }, target: { lane, version } }: Call): Failure | undefined {
+    if (version) return this.scaler.appraise(functionId, version);
+    return lane.stations.length > 0 ? undefined : failure('unavailable', `The last worker of '${functionId}' has left`);
+  }
+
+  #enqueue(call: Call, now: number): void {
+    this.#keepTicking();
+    if (!this.dispatcher.enqueue(call, now)) return this.#offloadOrShed(call, 'queue_full');
+    if (call.target.version) this.scaler.onDemand(call.invocation.functionId, call.target.version, now);
+  }
+
+  /** For a call that was admitted already: it keeps its place, and is not judged by the forecast again. */
+  #placeAgain(call: Call): void {
+    const now = performance.now();
+    this.#keepTicking();
+    if (call.isDone || this.dispatcher.tryStart(call, now)) return;
+    if (this.#obstacleTo(call)) this.place(call);
+    else this.#enqueue(call, now);
+  }
+
+  #placeAllAgain(lane: Lane): void {
+    for (const call of this.dispatcher.withdrawAll(lane)) this.place(call);
+  }
+
+  #offloadOrShed(call: Call, reason: ShedReason): void {
+    const now = performance.now();
+    const shed = () => this.#shed(call, reason, performance.now());
+    if (!call.mayOffload || !this.#offloader.tryOffload(call, { canRun: true, isInTime: false }, now, shed)) shed();
+  }
+
+  #shed(call: Call, reason: ShedReason, now: number): void {
+    this.#keepTicking();
+    this.dispatcher.noteRefusal(call, now);
+    this.#observer.shed(call, reason);
+    const message = `'${call.invocation.functionId}' is overloaded, and this call was not started: ${SHED_CAUSES[reason]}`;
+    call.answer(failed({ code: 'overloaded', message, retry_after_ms: retryAfterMs(call.lane, now) }));
+  }
+
+  #keepTicking(): void {
+    this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    this.dispatcher.tick(now);
+    this.scaler.tick(now);
+    if (this.dispatcher.isBusy) return;
+    clearInterval(this.#ticker);
+    this.#ticker = undefined;
+  }
+}

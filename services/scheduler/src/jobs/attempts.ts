@@ -1,0 +1,46 @@
+import type { Outcome } from '@invoq/protocol';
+import type { JobProgress } from '@invoq/registry';
+
+export const NO_PROGRESS: JobProgress = { failures: 0, losses: 0, unused: 0 };
+
+const MAX_LOSSES = 5;
+const LONGEST_BACKOFF_MS = 300_000;
+/** Another worker may be there already, so a lost one is not backed off from like a failing function. */
+const AFTER_LOSS_MS = 250;
+const AFTER_NO_START_MS = 500;
+
+export type NextStep =
+  | { readonly action: 'finish' }
+  | { readonly action: 'retry'; readonly progress: JobProgress; readonly delayMs: number };
+
+export interface RetryTerms {
+  readonly retries: number;
+  readonly backoffMs: number;
+}
+
+/** Every delivery was an attempt unless it is on record as unused, so one that died with its scheduler counts too. */
+export function attemptNumber(deliveries: number, { unused }: JobProgress): number {
+  return Math.max(1, deliveries - unused);
+}
+
+export function nextStep(outcome: Outcome, progress: JobProgress, terms: RetryTerms, random: () => number): NextStep {
+  if (outcome.ok) return { action: 'finish' };
+  const { code } = outcome.failure;
+  const wasStarted = outcome.report.node !== undefined;
+
+  if (!wasStarted && (code === 'unavailable' || code === 'overloaded')) {
+    return { action: 'retry', progress: { ...progress, unused: progress.unused + 1 }, delayMs: AFTER_NO_START_MS };
+  }
+  if (code === 'invocation_stopped') {
+    const losses = progress.losses + 1;
+    return losses < MAX_LOSSES
+      ? { action: 'retry', progress: { ...progress, losses }, delayMs: AFTER_LOSS_MS * losses }
+      : { action: 'finish' };
+  }
+  const isFinal = !wasStarted && (code === 'function_not_found' || code === 'payload_too_large');
+  if (isFinal || progress.failures >= terms.retries) return { action: 'finish' };
+
+  const ceilingMs = Math.min(LONGEST_BACKOFF_MS, terms.backoffMs * 2 ** progress.failures);
+  const delayMs = ceilingMs * (0.5 + random() / 2);
+  return { action: 'retry', progress: { ...progress, failures: progress.failures + 1 }, delayMs };
+}

@@ -1,0 +1,239 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Delivery } from '@invoq/bus';
+import type { Platform } from '@invoq/platform';
+import { failed, failureOf, messageOf, type Outcome, refused } from '@invoq/protocol';
+import { decodeJob, emitEngineEvent, type Job, type JobProgress, type JobResult, versionById } from '@invoq/registry';
+import { traceIdOf } from '@invoq/telemetry';
+import { Call, type Target } from '../calls/call.ts';
+import type { Catalog } from '../calls/catalog.ts';
+import type { Placement } from '../calls/placement.ts';
+import type { QosClasses } from '../core/classes.ts';
+import type { Observer } from '../observe/observer.ts';
+import { attemptNumber, NO_PROGRESS, nextStep } from './attempts.ts';
+
+export interface RunnerParts {
+  readonly classes: QosClasses;
+  readonly catalog: Catalog;
+  readonly placement: Placement;
+  readonly observer: Observer;
+}
+
+/** Tells the job's line how far the job is. Each is called once, in this order. */
+export interface JobWatcher {
+  /** It has been given to a worker, or never will be. */
+  onStopWaiting(): void;
+  onSettled(isFinished: boolean): void;
+}
+
+/** A job in this scheduler's hands. */
+interface Held {
+  readonly job: Job;
+  delivery: Delivery;
+  call?: Call;
+}
+
+const STORE_RETRY_MS = 500;
+const UNREADABLE_RETRY_MS = 60_000;
+const HANDED_BACK = refused('unavailable', 'The scheduler is shutting down');
+
+/** Takes one delivery of a job to its end: a stored result, or back to the queue for another attempt. */
+export class JobRunner {
+  readonly #platform: Platform;
+  readonly #parts: RunnerParts;
+  /** By stream sequence. */
+  readonly #held = new Map<number, Held>();
+  #isDraining = false;
+
+  constructor(platform: Platform, parts: RunnerParts) {
+    this.#platform = platform;
+    this.#parts = parts;
+    // However long a job runs, the broker must not think it abandoned.
+    setInterval(() => {
+      for (const { delivery } of this.#held.values()) delivery.keep();
+    }, platform.settings.jobAckWaitMs / 4).unref();
+  }
+
+  get active(): number {
+    return this.#held.size;
+  }
+
+  isRunning(jobId: string): boolean {
+    return [...this.#held.values()].some(
+      ({ job, call }) => job.id === jobId && call !== undefined && call.startedAt > 0 && !call.isQueued,
+    );
+  }
+
+  async run(delivery: Delivery, watcher: JobWatcher): Promise<void> {
+    let isWaiting = true;
+    const stopWaiting = () => {
+      if (isWaiting) watcher.onStopWaiting();
+      isWaiting = false;
+    };
+    const held = this.#hold(delivery);
+    const isFinished = held !== undefined && (await this.#settle(held, stopWaiting));
+    stopWaiting();
+    watcher.onSettled(isFinished);
+  }
+
+  /** Gives back the jobs that have not started, for another scheduler to take. */
+  drain(): void {
+    this.#isDraining = true;
+    for (const { call } of this.#held.values()) {
+      if (!call?.isQueued) continue;
+      this.#parts.placement.dispatcher.withdraw(call);
+      call.answer(HANDED_BACK);
+    }
+  }
+
+  #hold(delivery: Delivery): Held | undefined {
+    const known = this.#held.get(delivery.sequence);
+    if (known) {
+      // The broker missed our signs of life, but we still have the job, so it need not run twice.
+      known.delivery = delivery;
+      return undefined;
+    }
+    try {
+      const held = { job: decodeJob(delivery.text), delivery };
+      this.#held.set(delivery.sequence, held);
+      return held;
+    } catch (error) {
+      this.#platform.log.error(`Leaving job ${delivery.sequence} in the queue: ${messageOf(error)}`);
+      delivery.giveBack(UNREADABLE_RETRY_MS);
+      return undefined;
+    }
+  }
+
+  /** Returns whether the job has left the queue. */
+  async #settle(held: Held, stopWaiting: () => void): Promise<boolean> {
+    const { jobResults, settings } = this.#platform;
+    const { job } = held;
+    const { deliveries, sequence } = held.delivery;
+    try {
+      const isRepeat = deliveries > 1;
+      if ((isRepeat || job.keyed) && (await this.#persist(() => jobResults.get(job.id)))) {
+        held.delivery.ack();
+        return true;
+      }
+      const progress = (isRepeat && (await this.#persist(() => jobResults.progress(job.id)))) || NO_PROGRESS;
+      const attempt = attemptNumber(deliveries, progress);
+      const outcome = await this.#attempt(held, attempt, stopWaiting);
+      stopWaiting();
+
+      const terms = {
+        retries: job.options.retries ?? held.call?.target.retries ?? 0,
+        backoffMs: settings.jobBackoffMs,
+      };
+      const step = nextStep(outcome, progress, terms, Math.random);
+      if (step.action === 'retry') {
+        await this.#giveBack(held, deliveries, step.progress, step.delayMs);
+        return false;
+      }
+      const { id, functionId, acceptedAt } = job;
+      await this.#finish(
+        job,
+        { id, functionId, acceptedAt, finishedAt: Date.now(), attempts: attempt, outcome },
+        isRepeat,
+      );
+      // Only now: a crash before this costs a redelivery, whereas the other order could lose the result.
+      held.delivery.ack();
+      return true;
+    } catch (error) {
+      this.#platform.log.error({ err: error, invocation_id: job.id }, 'Cannot settle a job; it stays in the queue');
+      held.delivery.giveBack(UNREADABLE_RETRY_MS);
+      return false;
+    } finally {
+      this.#held.delete(sequence);
+    }
+  }
+
+  async #attempt(held: Held, attempt: number, onStart: () => void): Promise<Outcome> {
+    const { tracer, log } = this.#platform;
+    const { classes, placement, observer } = this.#parts;
+    const { id, functionId, args, options, qosId } = held.job;
+    const target = this.#targetOf(held.job) ?? (await this.#fetchTarget(held.job));
+    if ('ok' in target) return target;
+    if (this.#isDraining) return HANDED_BACK;
+
+    const attributes = { 'faas.name': functionId, 'faas.invocation_id': id, 'invoq.attempt': attempt };
+    const span = tracer?.start(`job ${functionId}`, options.traceparent, { kind: 'consumer', attributes });
+    const traceparent = span?.traceparent ?? options.traceparent;
+    const invocation = { functionId, args, options: { ...options, traceparent, requestId: id, attempt } };
+    return new Promise((resolve) => {
+      const call = new Call(invocation, target, classes.forJob(qosId), performance.now(), (outcome) => {
+        const failure = outcome.ok ? undefined : outcome.failure;
+        if (outcome.report.node !== undefined) observer.answered(call, outcome, true);
+        span?.end(failure);
+        log.debug(
+          { function: functionId, trace_id: traceIdOf(traceparent), invocation_id: id, attempt, error: failure?.code },
+          'job',
+        );
+        resolve(outcome);
+      });
+      call.onStart = onStart;
+      held.call = call;
+      placement.place(call);
+    });
+  }
+
+  #targetOf({ functionId, versionId }: Job): Target | undefined {
+    const { catalog } = this.#parts;
+    if (versionId === undefined) return catalog.find(functionId);
+    const record = this.#platform.functions.get(functionId);
+    const version = record && versionById(record, versionId);
+    return version && catalog.targetOf(functionId, version);
+  }
+
+  /** Only the store's own word makes a job die for lack of its code. A worker's function may always come back. */
+  async #fetchTarget(job: Job): Promise<Target | Outcome> {
+    if (job.versionId === undefined) return refused('unavailable', `No worker offers '${job.functionId}'`);
+    await this.#persist(() => this.#platform.functions.fetch(job.functionId));
+    return this.#targetOf(job) ?? refused('function_not_found', `'${job.functionId}' was deleted before this job ran`);
+  }
+
+  async #giveBack(held: Held, deliveries: number, progress: JobProgress, delayMs: number): Promise<void> {
+    const unused = progress.unused + held.delivery.deliveries - deliveries;
+    await this.#persist(() => this.#platform.jobResults.saveProgress(held.job.id, { ...progress, unused }));
+    held.delivery.giveBack(this.#isDraining && held.call?.startedAt === 0 ? 0 : delayMs);
+  }
+
+  async #finish(job: Job, result: JobResult, isRepeat: boolean): Promise<void> {
+    const { jobResults, bus } = this.#platform;
+    const { outcome, attempts } = result;
+    // Buried first, so that whoever sees the failure can retry the job.
+    if (!outcome.ok) await this.#persist(() => jobResults.bury(job, result));
+    const isFirst = await this.#persist(() => jobResults.store(result)).catch(async (error) => {
+      if (!outcome.ok) throw error;
+      await this.#finish(job, { ...result, outcome: failed(failureOf(error)) }, isRepeat);
+    });
+    if (isFirst === undefined) return;
+    if (isRepeat || !isFirst) await this.#persist(() => this.#unburyIfSucceeded(job.id));
+    if (!isFirst) return;
+
+    const event = { ReqId: job.id, function_id: job.functionId, attempts };
+    if (outcome.ok) emitEngineEvent(bus, 'engine.job.completed', event);
+    else
+      emitEngineEvent(bus, 'engine.job.dead', {
+        ...event,
+        error: { code: outcome.failure.code, message: outcome.failure.message },
+      });
+  }
+
+  /** One run of a job may have buried it just before another's success became its result. */
+  async #unburyIfSucceeded(jobId: string): Promise<void> {
+    const { jobResults } = this.#platform;
+    const dead = await jobResults.dead(jobId);
+    if (dead && (await jobResults.get(jobId))?.outcome.ok) await jobResults.discard(dead);
+  }
+
+  /** Waits out a store that is unavailable or full: running the job again would not help, and could harm. */
+  async #persist<T>(operation: () => Promise<T>): Promise<T> {
+    for (;;) {
+      try {
+        return await operation();
+      } catch (error) {
+        if (failureOf(error).code !== 'unavailable') throw error;
+        await delay(STORE_RETRY_MS);
+      }
+    }
+  }
+}

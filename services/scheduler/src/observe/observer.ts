@@ -1,0 +1,72 @@
+import type { Platform } from '@invoq/platform';
+import { type Activity, type ClassActivity, LATENCY_BUCKETS_MS, type Outcome } from '@invoq/protocol';
+import { callMetrics } from '@invoq/telemetry';
+import type { Call } from '../calls/call.ts';
+import type { DropReason } from '../core/dispatcher.ts';
+
+export type ShedReason = DropReason | 'forecast' | 'queue_full' | 'no_room';
+
+const increment = (counts: Map<string, number>, key: string) => counts.set(key, (counts.get(key) ?? 0) + 1);
+
+/** Counts what happens to calls, for Prometheus and for the dashboard. */
+export class Observer {
+  readonly #recordCall;
+  readonly #queueWait;
+  readonly #sheds;
+  readonly #offloadTotal;
+  readonly #classes = new Map<string, ClassActivity>();
+  readonly #calls = new Map<string, number>();
+  readonly #offloads = new Map<string, number>();
+
+  constructor({ metrics }: Platform) {
+    this.#recordCall = callMetrics(metrics, 'scheduler');
+    this.#queueWait = metrics.histogram('queue_wait_seconds', 'Time that started calls waited for a slot', ['class']);
+    this.#sheds = metrics.counter('sheds_total', 'Calls refused as overloaded', ['function', 'class', 'reason']);
+    this.#offloadTotal = metrics.counter('offloads_total', 'Calls that another area ran for this one', ['area']);
+  }
+
+  answered({ invocation, tier, arrivedAt }: Call, outcome: Outcome, isKnown: boolean): void {
+    const elapsedMs = performance.now() - arrivedAt;
+    const { node, queueMs, offloadMs } = outcome.report;
+    const functionId = isKnown || node !== undefined ? invocation.functionId : undefined;
+    this.#recordCall(functionId, tier.name, outcome, elapsedMs);
+    // The area that ran an offloaded call reports it, so that a sum over areas counts it once.
+    if (offloadMs !== undefined) return;
+    if (queueMs !== undefined) this.#queueWait.observe({ class: tier.name }, queueMs / 1000);
+    if (functionId !== undefined) increment(this.#calls, functionId);
+
+    const activity = this.#activityOf(tier.name);
+    if (outcome.ok) activity.succeeded++;
+    else if (node === undefined && outcome.failure.code === 'overloaded') activity.shed++;
+    else activity.failed++;
+    if (node === undefined) return;
+    let bucket = 0;
+    while (elapsedMs > (LATENCY_BUCKETS_MS[bucket] ?? elapsedMs)) bucket++;
+    activity.latency[bucket] = (activity.latency[bucket] ?? 0) + 1;
+  }
+
+  shed({ invocation, tier }: Pick<Call, 'invocation' | 'tier'>, reason: ShedReason | 'job_queue_full'): void {
+    this.#sheds.inc({ function: invocation.functionId, class: tier.name, reason });
+  }
+
+  offloaded(area: string): void {
+    this.#offloadTotal.inc({ area });
+    increment(this.#offloads, area);
+  }
+
+  /** What has happened since this was last called. */
+  takeActivity(): Pick<Activity, 'classes' | 'calls' | 'offloads'> {
+    const activity = { classes: [...this.#classes.values()], calls: [...this.#calls], offloads: [...this.#offloads] };
+    for (const counts of [this.#classes, this.#calls, this.#offloads]) counts.clear();
+    return activity;
+  }
+
+  #activityOf(qos: string): ClassActivity {
+    let activity = this.#classes.get(qos);
+    if (!activity) {
+      activity = { qos, succeeded: 0, failed: 0, shed: 0, latency: Array(LATENCY_BUCKETS_MS.length + 1).fill(0) };
+      this.#classes.set(qos, activity);
+    }
+    return activity;
+  }
+}

@@ -1,0 +1,46 @@
+import { type Capacity, executionOn, type Failure, failure, type Member } from '@invoq/protocol';
+import type { Version } from '@invoq/registry';
+
+export type Adapter = Member & { readonly capacity: Capacity };
+
+export interface Fit {
+  /** The adapters that could run the version, the emptiest first. */
+  readonly adapters: readonly Adapter[];
+  /** How many instances they would hold with nothing else running. */
+  readonly mostInstances: number;
+  /** Set when there is no such adapter. */
+  readonly obstacle?: Failure;
+}
+
+export function fitOf(functionId: string, version: Version, members: readonly Member[]): Fit {
+  const all = members.filter((member): member is Adapter => member.capacity !== undefined);
+  const adapters = all
+    .filter(({ capacity }) => misfit(capacity, version) === undefined)
+    .sort((a, b) => b.capacity.freeMemoryMb - a.capacity.freeMemoryMb);
+  const mostInstances = adapters.reduce((sum, { capacity }) => sum + instancesIn(capacity, version), 0);
+  if (adapters.length > 0) return { adapters, mostInstances };
+
+  const largest = all.sort((a, b) => b.capacity.memoryMb - a.capacity.memoryMb)[0];
+  const message = largest
+    ? `'${functionId}' fits no worker-adapter: ${misfit(largest.capacity, version)}`
+    : `No worker-adapter is running in this area to run '${functionId}'`;
+  return { adapters, mostInstances, obstacle: failure('unavailable', message) };
+}
+
+function misfit(capacity: Capacity, version: Version): string | undefined {
+  const execution = executionOn(capacity, version);
+  if (execution.kind === 'impossible') return execution.reason;
+  if (version.memoryMb > capacity.memoryMb) {
+    return `it needs ${version.memoryMb} MB of memory (MemoryMB), and the largest has ${capacity.memoryMb} MB (--memory-mb)`;
+  }
+  if (version.cpuDemand > capacity.cpus) {
+    return `it needs ${version.cpuDemand} CPUs (CPUDemand), and the largest has ${capacity.cpus} (--cpus)`;
+  }
+  return undefined;
+}
+
+function instancesIn({ memoryMb, cpus }: Capacity, version: Version): number {
+  const byCpu = version.cpuDemand > 0 ? cpus / version.cpuDemand : Number.POSITIVE_INFINITY;
+  // A tenth of a CPU goes into one CPU ten times, whatever floating point makes of it.
+  return Math.floor(Math.min(memoryMb / Math.max(1, version.memoryMb), byCpu) + 1e-9);
+}

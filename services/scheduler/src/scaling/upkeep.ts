@@ -1,0 +1,68 @@
+import type { Platform } from '@invoq/platform';
+import { retireInstance } from '@invoq/protocol';
+import { latestVersion, tagsOf, versionById } from '@invoq/registry';
+import type { Catalog } from '../calls/catalog.ts';
+import type { Pool } from './pool.ts';
+import type { Scaler } from './scaler.ts';
+
+const UPKEEP_MS = 250;
+/** No tag leads to an outdated version, but its queued jobs may still come. */
+const OUTDATED_IDLE_MS = 1000;
+
+/** Keeps `MinInstances` running, and retires instances that are idle, outdated or too many. */
+export function startUpkeep(platform: Platform, catalog: Catalog, scaler: Scaler): () => void {
+  const { functions, directory, bus, settings } = platform;
+  const keptWarm = new Set<string>();
+  const track = (name: string) => {
+    const record = functions.get(name);
+    if (record && latestVersion(record).minInstances > 0) keptWarm.add(name);
+    else keptWarm.delete(name);
+  };
+  for (const { name } of functions.values()) track(name);
+  functions.on('change', track);
+
+  function topUp(name: string): void {
+    const record = functions.get(name);
+    if (!record || !directory.owns(name)) return;
+    const version = latestVersion(record);
+    const pool = catalog.pool(name, version.id);
+    // After "full" one request a round is enough to notice room.
+    const missing = Math.min(
+      version.minInstances - pool.size,
+      pool.fullAt === undefined ? Number.POSITIVE_INFINITY : 1,
+    );
+    for (let started = 0; started < missing; started++) void scaler.reserve(pool, version);
+  }
+
+  function trim(pool: Pool, now: number): void {
+    const record = functions.get(pool.functionId);
+    const version = record && versionById(record, pool.versionId);
+    const isCurrent = record && version && tagsOf(record, version).length > 0;
+    const idleMs = isCurrent ? settings.idleTimeoutMs : Math.min(OUTDATED_IDLE_MS, settings.idleTimeoutMs);
+    const fewest = record && version === latestVersion(record) ? version.minInstances : 0;
+
+    const open = pool.lane.stations.filter(({ isDraining }) => !isDraining);
+    let left = open.length;
+    // Newest first: the oldest are the ones that were pinned for `MinInstances`.
+    for (const { id, running, idleSince } of open.reverse()) {
+      const isIdle = running.size === 0 && !pool.starting.has(id) && now - idleSince >= idleMs;
+      const isSurplus = left > (version?.maxInstances ?? left) || (isIdle && left > fewest);
+      const host = pool.instances.get(id)?.host;
+      if (!isSurplus || host === undefined) continue;
+      left--;
+      // If this is lost, the next round asks again.
+      bus.ask({ member: host }, retireInstance, { instanceId: id }).catch(() => {});
+    }
+  }
+
+  const timer = setInterval(() => {
+    const now = performance.now();
+    for (const pool of catalog.pools.values()) {
+      if (pool.instances.size > 0 && directory.owns(pool.functionId)) trim(pool, now);
+      const record = functions.get(pool.functionId);
+      if (pool.isUnused && !(record && versionById(record, pool.versionId))) catalog.pools.delete(pool.versionId);
+    }
+    for (const name of keptWarm) topUp(name);
+  }, UPKEEP_MS);
+  return () => clearInterval(timer);
+}
