@@ -73,12 +73,15 @@ export const structured = <T>(schema: z.ZodType<T>) =>
     schema,
   );
 
-/** A mapping whose keys match in any spelling, and where a misspelt key is an error. */
+/** A mapping whose keys match in any spelling. A misspelt key is an error, and a key with no value is left out. */
 export const fields = <Shape extends z.ZodRawShape>(shape: Shape) =>
   z.preprocess(
-    reporting((value) => (isMapping(value) ? matchKeys(value, Object.keys(shape)) : value)),
-    z.object(shape),
+    reporting((value) => (isMapping(value) ? withoutNulls(matchKeys(value, Object.keys(shape))) : value)),
+    z.object(shape, 'must be a mapping of settings'),
   );
+
+const withoutNulls = (mapping: object) =>
+  Object.fromEntries(Object.entries(mapping).filter(([, item]) => item !== null));
 
 export function isMapping(value: unknown): value is object {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -1,23 +1,51 @@
 import { readFileSync } from 'node:fs';
-import { decodeText, InputError } from '@invoq/input';
+import { decodeText, describeFileFault, foldKey, InputError } from '@invoq/input';
 import { messageOf } from '@invoq/protocol';
-import { parse } from 'yaml';
+import { type Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, visit } from 'yaml';
+
+export interface YamlOptions {
+  /** A mapping or list under one of these keys has no schema to type it, and is given as JSON text. */
+  readonly jsonKeys?: readonly string[];
+}
 
 /** Every scalar stays text, so `0123` and `1.10` keep their digits. Schemas turn text into numbers and switches. */
-export function parseYaml(text: string): unknown {
+export function parseYaml(text: string, { jsonKeys = [] }: YamlOptions = {}): unknown {
   try {
-    return parse(text.replace(/\r\n?/g, '\n'), { schema: 'failsafe', customTags: ['null'], logLevel: 'error' });
+    const options = { schema: 'failsafe', customTags: ['null' as const], merge: true, logLevel: 'error' as const };
+    const document = parseDocument(text.replace(/\r\n?/g, '\n'), options);
+    if (document.errors[0]) throw document.errors[0];
+    if (jsonKeys.length > 0) replaceWithJson(document, jsonKeys);
+    return document.toJS();
   } catch (error) {
     // The first line has the cause and the place; the rest quotes the file, which may hold secrets.
     throw new InputError(messageOf(error).replace(/:?\n.*/s, ''));
   }
 }
 
-export function readYamlFile(path: string): unknown {
+export function readYamlFile(path: string, options?: YamlOptions): unknown {
   try {
-    return parseYaml(decodeText(readFileSync(path)));
+    return parseYaml(decodeText(readFileSync(path)), options);
   } catch (error) {
-    const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    throw new InputError(`${path}: ${isMissing ? 'no such file' : messageOf(error)}`);
+    throw new InputError(`${path}: ${describeFileFault(error)}`);
   }
+}
+
+function replaceWithJson(document: Document, keys: readonly string[]): void {
+  visit(document, {
+    Pair(_index, pair) {
+      if (!keys.includes(foldKey(String(pair.key))) || !(isMap(pair.value) || isSeq(pair.value))) return;
+      pair.value = Object.assign(new Scalar(jsonOf(pair.value)), { anchor: pair.value.anchor });
+    },
+  });
+}
+
+const JSON_LITERAL = /^(true|false|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)$/;
+
+function jsonOf(node: unknown): string {
+  if (isMap(node)) return `{${node.items.map(({ key, value }) => `${JSON.stringify(String(key))}:${jsonOf(value)}`)}}`;
+  if (isSeq(node)) return `[${node.items.map(jsonOf)}]`;
+  if (isAlias(node)) throw new InputError(`the alias *${node.source} is inside a value that is sent as JSON`);
+  if (!isScalar(node) || node.value === null) return 'null';
+  const text = String(node.value);
+  return node.type === 'PLAIN' && JSON_LITERAL.test(text) ? text : JSON.stringify(text);
 }

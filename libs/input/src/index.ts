@@ -1,2 +1,2 @@
 export { closest, didYouMean, foldKey, matchKeys } from './keys.ts';
-export { decodeText, InputError } from './text.ts';
+export { decodeText, describeFileFault, InputError } from './text.ts';

@@ -37,3 +37,16 @@ function firstInvalidLine(bytes: Uint8Array): number {
   const text = new TextDecoder().decode(bytes);
   return text.slice(0, text.indexOf('\ufffd')).split('\n').length;
 }
+
+const FILE_FAULTS: Readonly<Record<string, string>> = {
+  ENOENT: 'no such file',
+  ENOTDIR: 'no such file',
+  EISDIR: 'it is a folder, not a file',
+  EACCES: 'permission denied',
+};
+
+/** Why a file could not be read, to follow its path in a message. */
+export function describeFileFault(error: unknown): string {
+  const { code = '', message } = error as NodeJS.ErrnoException;
+  return FILE_FAULTS[code] ?? message;
+}

@@ -1,20 +1,49 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
+import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addClientCommands } from './commands/index.ts';
+import { EXIT, exitCodeOf } from './commands/terminal/exit.ts';
+import { failureLine } from './commands/terminal/text.ts';
 import { SERVER_COMMANDS } from './server/command-names.ts';
 
-const program = new Command('invoq').description(manifest.description).version(manifest.version);
+const GETTING_STARTED = `
+Getting started:
+  invoq up                              in one terminal
+  invoq deploy examples/isprime         in another
+  invoq invoke isprime -d '{"n":17}'
+
+"invoq help <command>" gives a command's flags and examples.`;
+
+const program = new Command('invoq')
+  .description(manifest.description)
+  .version(manifest.version)
+  .enablePositionalOptions()
+  .configureOutput({ outputError: () => {} })
+  .exitOverride()
+  .addHelpText('after', GETTING_STARTED);
+
+const [first, second] = process.argv.slice(2);
 
 try {
   for (const [name, summary] of SERVER_COMMANDS) {
     const command = program.command(name).helpGroup('Run the engine:').description(summary);
     // Their flags come from the settings' schemas, which client commands should not pay for loading.
-    if (process.argv.includes(name)) (await import('./server/command.ts')).defineServerCommand(command, name);
+    const isAskedFor = name === (first === 'help' ? second : first);
+    if (isAskedFor) (await import('./server/command.ts')).defineServerCommand(command, name);
   }
   addClientCommands(program);
   await program.parseAsync();
 } catch (error) {
-  process.stderr.write(`invoq: ${error instanceof Error ? error.message : error}\n`);
-  process.exit(1);
+  if (!(error instanceof CommanderError)) {
+    fail(error instanceof Error ? error.message : String(error), exitCodeOf(error));
+  } else if (error.code === 'commander.help' || error.exitCode === 0) {
+    process.exitCode = error.exitCode && EXIT.usage;
+  } else {
+    // What follows the = of a misspelt flag may be a token.
+    fail(error.message.replace(/^error: /, '').replace(/^(unknown option '[^=]*)=.*'/, "$1'"), EXIT.usage);
+  }
+}
+
+function fail(message: string, code: number): void {
+  process.stderr.write(`invoq: ${failureLine(message)}\n`, () => process.exit(code));
 }

@@ -1,0 +1,96 @@
+import type { AsyncReply, CallError, CallQuery, CallReply } from '@invoq/api';
+import { type ApiClient, type ApiReply, Refusal, route } from '../api-client.ts';
+import { Exit } from '../terminal/exit.ts';
+import { note, present, relay, say } from '../terminal/output.ts';
+import { facts } from '../terminal/table.ts';
+import { failureLine } from '../terminal/text.ts';
+import { duration } from '../terminal/units.ts';
+import { brokenJsonWarning, type DataFlags, readCallInput } from './call-input.ts';
+
+interface AnswerFlags {
+  readonly verbose?: boolean;
+  readonly json?: boolean;
+}
+
+interface InvokeFlags extends DataFlags, AnswerFlags {
+  readonly name?: string;
+  readonly id?: string;
+  readonly tag?: string;
+  readonly qos?: string;
+  readonly maxResponseTime?: number;
+  readonly async?: boolean;
+  readonly idempotencyKey?: string;
+}
+
+/** Short enough for any proxy in between. */
+const LONGEST_POLL_MS = 20_000;
+
+export async function invoke(api: ApiClient, argument: string | undefined, flags: InvokeFlags): Promise<void> {
+  const [name, other] = new Set([argument, flags.name, flags.id].filter(Boolean));
+  if (name === undefined) throw new Exit('usage', 'Name the function to call, as in: invoq invoke isprime');
+  if (other !== undefined) throw new Exit('usage', `Name one function, not both '${name}' and '${other}'`);
+  if (flags.idempotencyKey && !flags.async) throw new Exit('usage', '--idempotency-key needs --async');
+
+  const body = await readCallInput(flags);
+  const warning = brokenJsonWarning(body);
+  try {
+    const reply = await api.send(route`/call/${name}`, {
+      method: 'POST',
+      query: { tag: flags.tag, async: flags.async, output: flags.verbose } satisfies CallQuery,
+      headers: {
+        'invoq-qos': flags.qos,
+        'invoq-max-response-ms': flags.maxResponseTime?.toString(),
+        'idempotency-key': flags.idempotencyKey,
+      },
+      body,
+      patient: true,
+    });
+    if (flags.async) present<AsyncReply>(reply, flags, ({ ReqId }) => say(ReqId));
+    else showAnswer(reply, flags);
+  } catch (error) {
+    throw warning ? new Error(`${(error as Error).message}; the ${warning}`) : error;
+  }
+  if (warning) note(`invoq: The ${failureLine(warning)}`);
+}
+
+export async function poll(api: ApiClient, id: string, flags: AnswerFlags & { wait?: number | true }): Promise<void> {
+  const endsAt = performance.now() + (flags.wait === true ? Number.POSITIVE_INFINITY : (flags.wait ?? 0));
+  for (;;) {
+    const waitMs = Math.ceil(Math.max(0, Math.min(endsAt - performance.now(), LONGEST_POLL_MS)));
+    try {
+      return showAnswer(await api.get(route`/poll/${id}`, { wait: waitMs / 1000 }), flags);
+    } catch (error) {
+      const state = error instanceof Refusal ? error.reply.headers['invoq-job-state'] : undefined;
+      if (state === 'unknown') throw new Error(`No async call has the id '${id}', or its result has expired`);
+      if (state !== 'queued' && state !== 'running') throw error;
+      if (performance.now() >= endsAt) throw new Exit('pending', `The call is still ${state}`);
+    }
+  }
+}
+
+export function describeError({ code, message, type }: CallError): string {
+  return `${type && !message.startsWith(type) ? `${type}: ` : ''}${message} (${code})`;
+}
+
+function showAnswer({ text }: ApiReply, { verbose, json }: AnswerFlags): void {
+  const reply: CallReply = JSON.parse(text);
+  if (verbose) note([reply.Output.trimEnd(), reply.Error?.stacktrace, timingsOf(reply)].filter(Boolean).join('\n'));
+  if (json) say(text);
+  if (reply.Error) throw new Error(describeError(reply.Error));
+  if (json) return;
+  // As with a raw call over HTTP, a string is the answer itself and comes without quotes.
+  const answer: string = reply.Result.trimStart().startsWith('"') ? JSON.parse(reply.Result) : reply.Result;
+  relay(answer.endsWith('\n') ? answer : `${answer}\n`);
+}
+
+function timingsOf(reply: CallReply): string {
+  const time = (seconds: number) => duration(seconds * 1000);
+  return facts({
+    Total: time(reply.ResponseTime),
+    Queued: time(reply.QueueingTime),
+    Offloaded: reply.SchedAction === 'O' ? time(reply.OffloadLatency) : undefined,
+    Start: reply.IsWarmStart ? 'warm' : `cold, ${time(reply.InitTime)}`,
+    Ran: time(reply.Duration),
+    On: reply.ExecutionNode && `${reply.ExecutionNode} in area ${reply.ExecutionArea}`,
+  });
+}

@@ -1,0 +1,29 @@
+import type { TriggerInfo, TriggerReply } from '@invoq/api';
+import { describeIssues } from '@invoq/protocol';
+import { type ApiClient, route } from '../api-client.ts';
+import { Exit } from '../terminal/exit.ts';
+import { note, present, say, show } from '../terminal/output.ts';
+import { fingerprint, putTrigger, triggerSchema } from '../trigger-spec.ts';
+import { triggerTable } from './trigger-table.ts';
+
+export async function add(api: ApiClient, name: string, flags: { id?: string; json?: boolean }): Promise<void> {
+  const { id, json, ...spec } = flags;
+  const parsed = triggerSchema.safeParse(spec);
+  if (!parsed.success) throw new Exit('usage', describeIssues(parsed.error));
+  const reply = await putTrigger(api, id ?? fingerprint(name, parsed.data), name, parsed.data);
+  present<TriggerReply>(reply, { json }, ({ Id }) => say(Id));
+}
+
+export async function list(api: ApiClient, name: string | undefined, flags: { json?: boolean }): Promise<void> {
+  present<TriggerInfo[]>(await api.get('/triggers', { function: name }), flags, (triggers) => {
+    if (triggers.length === 0) note('No triggers. Add one with "invoq trigger add".');
+    else show(triggerTable(triggers));
+  });
+}
+
+export async function remove(api: ApiClient, ids: readonly string[]): Promise<void> {
+  for (const id of ids) {
+    await api.delete(route`/triggers/${id}`);
+    say(`Removed ${id}`);
+  }
+}

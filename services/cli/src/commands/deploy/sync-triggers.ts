@@ -1,0 +1,46 @@
+import type { TriggerInfo } from '@invoq/api';
+import { type JsonText, jsonItems, jsonMembers, messageOf, toJson } from '@invoq/protocol';
+import { describeConfig } from '../actions/trigger-table.ts';
+import { type ApiClient, route } from '../api-client.ts';
+import { fingerprint, putTrigger, type Trigger } from '../trigger-spec.ts';
+
+/** Marks the triggers that came from `invoq.yaml`. Those added by hand are left alone. */
+const ID_PREFIX = 'deploy-';
+
+/** Makes the function's triggers those that are listed. If one is refused, the old ones are put back. */
+export async function syncTriggers(api: ApiClient, name: string, listed: readonly Trigger[]): Promise<void> {
+  const wanted = new Map(listed.map((trigger) => [ID_PREFIX + fingerprint(name, trigger), trigger]));
+  const present = await deployedTriggers(api, name);
+  const remove = (id: string) => api.delete(route`/triggers/${id}`);
+  const undo: (() => Promise<unknown>)[] = [];
+
+  // Old ones go first: `/pets/:id` and `/pets/:pet` cannot exist side by side.
+  for (const [id, trigger] of present) {
+    if (wanted.has(id)) continue;
+    await remove(id);
+    undo.unshift(() => putTrigger(api, id, name, trigger));
+  }
+  for (const [id, trigger] of wanted) {
+    if (present.has(id)) continue;
+    try {
+      await putTrigger(api, id, name, trigger);
+      undo.unshift(() => remove(id));
+    } catch (error) {
+      for (const step of undo) await step();
+      const which = `${trigger.type} ${describeConfig(trigger.type, JSON.parse(trigger.config))}`;
+      throw new Error(`the trigger "${which}" was refused: ${messageOf(error)}`);
+    }
+  }
+}
+
+async function deployedTriggers(api: ApiClient, name: string): Promise<Map<string, Trigger>> {
+  const { text } = await api.get('/triggers', { function: name });
+  const triggers = new Map<string, Trigger>();
+  for (const item of jsonItems(text as JsonText)) {
+    const { Id, Type, Worker }: TriggerInfo = JSON.parse(item);
+    const members = jsonMembers(item);
+    const trigger = { type: Type, config: members.get('Config') ?? toJson({}), metadata: members.get('Metadata') };
+    if (Id.startsWith(ID_PREFIX) && Worker === undefined) triggers.set(Id, trigger);
+  }
+  return triggers;
+}

@@ -1,0 +1,85 @@
+import type { Command } from 'commander';
+import { clientCommand, jsonFlag } from './client-command.ts';
+import { repeated, wholeNumber } from './values.ts';
+
+const functions = () => import('../actions/functions.ts');
+
+export function addFunctionCommands(program: Command): void {
+  clientCommand(program, 'deploy [path]', {
+    summary: "Upload a file or folder as a function's next version",
+    details:
+      'The path defaults to the current folder. Name, runtime and handler are guessed, and TypeScript is bundled. ' +
+      'An invoq.yaml there can hold each setting below, and triggers. A flag wins over the file.',
+    examples: [
+      'invoq deploy examples/isprime',
+      'invoq deploy resize.ts --memory-mb 512 --env BUCKET=photos --env API_KEY',
+      'invoq deploy --watch',
+      'invoq deploy --name ocr --image registry.example.com/ocr:2',
+    ],
+    load: async () => (await import('../deploy/deploy.ts')).deploy,
+  })
+    .option('-w, --watch', 'Deploy again whenever a file changes')
+    .addOption(jsonFlag())
+    .optionsGroup('Settings:')
+    .option('--name <name>', "The function's name (default: that of the file or folder)")
+    .option('--runtime <name>', 'python or nodejs, perhaps with a version: python312, nodejs22')
+    .option('--handler <name>', 'module.function in Python; file or file.export in Node')
+    .option('--image <image>', 'Run this container image, and upload no code')
+    .option('--memory-mb <mb>', 'Memory for each instance (default: 128)')
+    .option('--cpu-demand <cores>', 'Cores for each instance (default: no cap)')
+    .option('--timeout-ms <ms>', 'Longest run of one call (default: 30000)')
+    .option('--max-concurrency <count>', 'Calls that one instance takes at once (default: 1)')
+    .option('--min-instances <count>', 'Instances to keep warm (default: 0)')
+    .option('--max-instances <count>', 'Most instances (default: as many as fit)')
+    .option('--retries <count>', 'Further attempts after an async call throws (default: 0)')
+    .option('-e, --env <name[=value]>', 'A variable for the function; a bare name takes your own value', repeated)
+    .option('--service-account <name>', 'The named token that context.token stands for')
+    .option('--idempotent', 'A call may be repeated when its worker is lost')
+    .option('--public', 'Anyone may call it on the public port');
+
+  clientCommand(program, 'list', {
+    summary: "List functions, uploaded and workers'",
+    examples: ['invoq list', "invoq list --json | jq -r '.[].Name'"],
+    load: async () => (await functions()).list,
+  })
+    .alias('ls')
+    .addOption(jsonFlag());
+
+  clientCommand(program, 'describe <name>', {
+    summary: "Show a function's settings, versions and triggers",
+    examples: ['invoq describe isprime'],
+    load: async () => (await functions()).describe,
+  }).addOption(jsonFlag());
+
+  clientCommand(program, 'delete <name>', {
+    summary: 'Delete a function, with all its versions',
+    examples: ['invoq delete isprime'],
+    load: async () => (await functions()).remove,
+  }).alias('rm');
+
+  clientCommand(program, 'tag <name> <tag>', {
+    summary: 'Pin a tag to a version, or move it to roll back',
+    examples: ['invoq tag isprime stable', 'invoq tag isprime stable 3', 'invoq tag isprime stable --delete'],
+    load: async () => (await functions()).tag,
+  })
+    .argument('[version]', "The version's number (default: the latest)", wholeNumber)
+    .option('-d, --delete', 'Remove the tag');
+
+  clientCommand(program, 'prewarm <name>', {
+    summary: 'Start instances ahead of their calls',
+    examples: ['invoq prewarm isprime --instances 4', 'invoq prewarm ocr --instances 0 --pull'],
+    load: async () => (await functions()).prewarm,
+  })
+    .option('-n, --instances <count>', 'How many to start; 0 only fetches the code or image', wholeNumber, 1)
+    .option('--pull', 'Pull the image even if it is there');
+
+  clientCommand(program, 'logs [name]', {
+    summary: 'Show what a function prints',
+    details: 'Without a name it follows every function.',
+    examples: ['invoq logs isprime', 'invoq logs isprime --follow --timestamps'],
+    load: async () => (await import('../actions/streams.ts')).logs,
+  })
+    .option('-f, --follow', 'Go on after the recent output')
+    .option('-t, --timestamps', 'Start each line with its time')
+    .addOption(jsonFlag('Print one JSON object a line'));
+}
