@@ -16,9 +16,11 @@ Getting started:
 
 const program = new Command('invoq')
   .description(manifest.description)
-  .version(manifest.version)
+  .version(manifest.version, '-V, --version', 'Show the version')
   .enablePositionalOptions()
   .configureOutput({ outputError: () => {} })
+  .configureHelp({ subcommandTerm: (command) => command.name() })
+  .helpOption('-h, --help', 'Show this help')
   .exitOverride()
   .addHelpText('after', GETTING_STARTED);
 

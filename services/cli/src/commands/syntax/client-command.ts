@@ -24,12 +24,8 @@ export function clientCommand(parent: Command, usage: string, definition: Defini
   return command
     .summary(summary)
     .description(details ? `${summary}. ${details}` : summary)
-    .optionsGroup('Options:')
-    .helpOption('-h, --help', 'Show this help')
-    .optionsGroup('Connection:')
     .option('--url <url>', `The API port (default: INVOQ_URL, else ${DEFAULT_URL})`)
     .option('--token <token>', 'For an engine in secured mode (default: INVOQ_TOKEN)')
-    .optionsGroup('Options:')
     .addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`)
     .action(async () => {
       endQuietlyOnClosedPipe();
