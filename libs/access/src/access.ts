@@ -20,6 +20,8 @@ const tokenRecordSchema = z.object({
 type TokenRecord = z.infer<typeof tokenRecordSchema>;
 export type TokenInfo = Omit<TokenRecord, 'format' | 'digest'>;
 
+const infoOf = ({ format: _format, digest: _digest, ...info }: TokenRecord): TokenInfo => info;
+
 export interface TokenRequest {
   readonly name?: string;
   readonly scope: Scope;
@@ -32,6 +34,7 @@ export type Admission =
 
 const ADMIT_ROOT: Admission = { principal: ROOT };
 const EXPIRY_CHECK_MS = 500;
+const MAX_TOKENS = 10_000;
 
 /** Decides who a request is from. It reads only memory, so checking a token costs no round trip. */
 export class Access {
@@ -40,6 +43,7 @@ export class Access {
   readonly #adminToken: string;
   readonly #adminDigest: string;
   readonly #onLoopback: boolean;
+  readonly #accounts = new Map<string, TokenRecord>();
   readonly #sessions = new Set<{ principal: Principal; onEnd: () => void }>();
 
   constructor(stores: Stores, { token, host }: { token: string | undefined; host: string }) {
@@ -48,7 +52,11 @@ export class Access {
     this.#adminDigest = digestOf(this.#adminToken);
     this.#onLoopback = isLoopback(host);
     this.#tokens = new Table(stores, 'invoq-tokens', tokenRecordSchema);
-    this.#tokens.on('change', () => this.#endInvalidSessions());
+    this.#tokens.on('change', (_id, next, previous) => {
+      const name = (next ?? previous)?.name;
+      if (name !== undefined) this.#findAccount(name);
+      this.#endInvalidSessions();
+    });
     setInterval(() => this.#endInvalidSessions(), EXPIRY_CHECK_MS).unref();
   }
 
@@ -76,20 +84,28 @@ export class Access {
     return () => this.#sessions.delete(session);
   }
 
-  /** The token itself is returned this once. */
-  async issue({ lifetimeMs, ...request }: TokenRequest): Promise<TokenInfo & { token: string }> {
+  /** The token itself is returned this once. It never outlives its issuer's. */
+  async issue({ lifetimeMs, ...request }: TokenRequest, issuer: Principal): Promise<TokenInfo & { token: string }> {
+    const expired = this.#tokens.values().filter(({ expiresAt }) => expiresAt <= Date.now());
+    for (const { id } of expired) await this.#tokens.modify(id, () => undefined);
+    if (this.#tokens.values().length >= MAX_TOKENS) {
+      throw new InvoqError('validation_error', `The limit of ${MAX_TOKENS} tokens is reached; revoke some`);
+    }
     if (request.name !== undefined && this.account(request.name)) {
       throw new InvoqError('validation_error', `A token named '${request.name}' exists already`);
     }
     const { id, token } = newToken();
     const createdAt = Date.now();
-    const info = { ...request, id, createdAt, expiresAt: createdAt + lifetimeMs };
+    const expiresAt = Math.min(createdAt + Math.ceil(lifetimeMs), issuer.expiresAt ?? Number.POSITIVE_INFINITY);
+    const info = { ...request, id, createdAt, expiresAt };
     await this.#tokens.modify(id, () => ({ format: FORMAT, ...info, digest: digestOf(token) }) as const);
     return { ...info, token };
   }
 
+  /** The tokens that have not expired, oldest first. */
   list(): TokenInfo[] {
-    return this.#tokens.values().map(({ format: _format, digest: _digest, ...info }) => info);
+    const live = this.#tokens.values().filter(({ expiresAt }) => expiresAt > Date.now());
+    return live.sort((a, b) => a.createdAt - b.createdAt).map(infoOf);
   }
 
   /** Returns false when no token has that id or name. */
@@ -101,13 +117,27 @@ export class Access {
 
   /** The live token of that name. */
   account(name: string): TokenInfo | undefined {
-    return this.list().find((token) => token.name === name && token.expiresAt > Date.now());
+    const record = this.#accounts.get(name);
+    return record && record.expiresAt > Date.now() ? infoOf(record) : undefined;
   }
 
   /** A token that may only invoke, and only what the account may. Undefined when there is no such account. */
   serviceToken(accountName: string, lifetimeMs: number): string | undefined {
-    const account = this.account(accountName);
-    return account && signServiceToken(this.#adminToken, account.id, Math.ceil(Date.now() + lifetimeMs));
+    const record = this.#accounts.get(accountName);
+    return record && record.expiresAt > Date.now() ? this.#sign(record, Math.ceil(Date.now() + lifetimeMs)) : undefined;
+  }
+
+  /** The key holds the account's digest too, so that a function cannot test guesses at the admin token offline. */
+  #sign({ id, digest }: TokenRecord, expiresAt: number): string {
+    return signServiceToken(digest + this.#adminToken, id, expiresAt);
+  }
+
+  /** Two gateways may issue one name at once. Every process then picks the same token: the one that lasts longest. */
+  #findAccount(name: string): void {
+    const named = this.#tokens.values().filter((record) => record.name === name);
+    const [record] = named.sort((a, b) => b.expiresAt - a.expiresAt || a.id.localeCompare(b.id));
+    if (record) this.#accounts.set(name, record);
+    else this.#accounts.delete(name);
   }
 
   #identify(token: string): Principal | undefined {
@@ -116,7 +146,7 @@ export class Access {
     const record = claim && this.#tokens.get(claim.id);
     if (!claim || !record) return undefined;
     const isService = claim.kind === 'service';
-    const digest = isService ? digestOf(signServiceToken(this.#adminToken, claim.id, claim.expiresAt)) : record.digest;
+    const digest = isService ? digestOf(this.#sign(record, claim.expiresAt)) : record.digest;
     const principal: Principal = {
       scope: isService ? 'invoke' : record.scope,
       prefix: record.prefix,

@@ -1,4 +1,4 @@
-import { isBuiltIn } from '@invoq/protocol';
+import { isBuiltIn, isEngineEvent } from '@invoq/protocol';
 
 export const SCOPES = ['admin', 'worker', 'invoke'] as const;
 export type Scope = (typeof SCOPES)[number];
@@ -14,6 +14,8 @@ export interface Principal {
 }
 
 export const ROOT: Principal = { scope: 'admin', prefix: '' };
+/** A caller without a token. No function id holds a control character, so this prefix covers none. */
+export const NOBODY: Principal = { scope: 'invoke', prefix: '\0' };
 
 const covers = ({ prefix }: Principal, functionId: string) => functionId.startsWith(prefix);
 
@@ -39,6 +41,20 @@ export function mayServe(principal: Principal, functionId: string): boolean {
 /** Events reach functions of any name and carry their data, so no prefix can contain them. */
 export function mayUseEvents({ prefix }: Principal): boolean {
   return prefix === '';
+}
+
+/** The engine's own events name every function, worker and job, which a token that may only invoke cannot list. */
+export function mayReadEvent(principal: Principal, name: string): boolean {
+  return mayUseEvents(principal) && (!isEngineEvent(name) || mayConnectWorker(principal));
+}
+
+export function mayPublishEvent(principal: Principal, name: string): boolean {
+  return mayUseEvents(principal) && !isEngineEvent(name);
+}
+
+/** May give a function this account, and with it the right to call whatever the account may. */
+export function mayUseAccount(principal: Principal, account: Pick<Principal, 'prefix'>): boolean {
+  return principal.scope === 'admin' && covers(principal, account.prefix);
 }
 
 export function mayInvoke(principal: Principal, functionId: string): boolean {

@@ -1,0 +1,36 @@
+import type { ServerResponse } from 'node:http';
+import { type Failure, InvoqError, type Report } from '@invoq/protocol';
+import { send, setFailureHeaders, TEXT_TYPE } from '../http/respond.ts';
+import { kindOf, STATUS } from '../http/status.ts';
+import type { Sentences } from './route.ts';
+
+/** A bad request for which Serverledge, or HTTP itself, has a status other than 400. */
+export class StatusError extends InvoqError {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super('validation_error', message);
+    this.status = status;
+  }
+}
+
+interface Details {
+  readonly sentences?: Sentences;
+  readonly report?: Report;
+  readonly status?: number;
+}
+
+/** Plain text: the route's sentence and the cause, then the stack and the output where there are any. */
+export function sendFailure(response: ServerResponse, failure: Failure, details: Details = {}): void {
+  const { sentences, report, status } = details;
+  const kind = kindOf(failure, report);
+  const type = report?.errorType;
+  const cause = type && !failure.message.startsWith(type) ? `${type}: ${failure.message}` : failure.message;
+  const headline = sentences?.[kind] ? `${sentences[kind]} ${cause}` : cause;
+  const output = report?.output && `Output:\n${report.output}`;
+  const parts = [headline, failure.stacktrace, output].flatMap((part) => (part ? `${part.trimEnd()}\n` : []));
+
+  setFailureHeaders(response, failure);
+  if (kind === 'unauthorized') response.setHeader('WWW-Authenticate', 'Bearer');
+  send(response, status ?? STATUS[kind].api, TEXT_TYPE, parts.join('\n'));
+}

@@ -1,0 +1,32 @@
+import type { Gateway } from '../gateway.ts';
+import { ireRoutes } from '../ire/route.ts';
+import { withOpenApi } from './openapi.ts';
+import type { Route, RouteGroup } from './route.ts';
+import { callRoutes } from './routes/calls.ts';
+import { catalogRoutes } from './routes/catalog.ts';
+import { functionRoutes } from './routes/functions.ts';
+import { jobRoutes } from './routes/jobs.ts';
+import { streamRoutes } from './routes/streams.ts';
+import { systemRoutes } from './routes/system.ts';
+import { tokenRoutes } from './routes/tokens.ts';
+import { triggerRoutes } from './routes/triggers.ts';
+import { uploadRoutes } from './routes/uploads.ts';
+
+/** Routes are tried in order, so calls come first. */
+const GROUPS: readonly RouteGroup[] = [
+  callRoutes,
+  jobRoutes,
+  uploadRoutes,
+  functionRoutes,
+  catalogRoutes,
+  triggerRoutes,
+  streamRoutes,
+  systemRoutes,
+  tokenRoutes,
+  ireRoutes,
+];
+
+/** The one table that routing, access and `/openapi.json` are made from. */
+export function apiRoutes(gateway: Gateway): Route[] {
+  return withOpenApi(GROUPS.flatMap((group) => group(gateway)));
+}

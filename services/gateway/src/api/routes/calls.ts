@@ -1,0 +1,104 @@
+import { asyncReply, callQuery, callReply, invokeQuery, invokeRequest } from '@invoq/api';
+import { type CallOptions, failureOf, type JsonText, jsonList, payloadTooLarge, toJson } from '@invoq/protocol';
+import { z } from 'zod';
+import { readBody } from '../../http/body.ts';
+import { callFor, headerOptions } from '../../http/call.ts';
+import { rawInput } from '../../http/input.ts';
+import { JSON_TYPE, send } from '../../http/respond.ts';
+import { checkMayInvoke } from '../audience.ts';
+import { callReplyOf } from '../call-reply.ts';
+import { sendFailure } from '../errors.ts';
+import { readInvokeBody } from '../invoke-body.ts';
+import { type Exchange, type RouteGroup, readQuery, type Sentences } from '../route.ts';
+
+const FAILED = 'Invocation failed.';
+const sentences: Sentences = {
+  function_not_found: 'Function unknown.',
+  overloaded: 'Not served because of excessive load.',
+  execution_error: FAILED,
+  timeout: FAILED,
+  invocation_stopped: FAILED,
+  missing_env_var: FAILED,
+  internal_error: FAILED,
+};
+
+/** Room for the fields around `Params`, which alone counts as the input. */
+const ENVELOPE_BYTES = 4096;
+
+/** How a route turns its request into a call. */
+interface Reader {
+  readonly door: string;
+  /** A call that ran and failed is answered with its timings, as `/poll` does, rather than with an error. */
+  readonly reportsFailures: boolean;
+  read(exchange: Exchange, body: Buffer): { input: JsonText; options: CallOptions };
+}
+
+const serverledgeCall: Reader = {
+  door: 'invoke',
+  reportsFailures: false,
+  read({ request, search }, body) {
+    const { params, options: given } = readInvokeBody(body);
+    const options = headerOptions(request.headers, { async: given?.async ?? false, mayChooseQos: true });
+    if (search !== '') options.tag = readQuery(invokeQuery, search).tag;
+    return { input: params, options: Object.assign(options, given) };
+  },
+};
+
+const rawCall: Reader = {
+  door: 'call',
+  reportsFailures: true,
+  read({ request, search }, body) {
+    const { tag, async, output } = readQuery(callQuery, search);
+    const options = headerOptions(request.headers, { async, mayChooseQos: true });
+    return { input: rawInput(body), options: { ...options, tag, returnOutput: output || undefined } };
+  },
+};
+
+/** The hot path: callbacks throughout, and no schema unless the request has more than `Params`. */
+export const callRoutes: RouteGroup = ({ settings, invoker }) => {
+  function call({ door, reportsFailures, read }: Reader, exchange: Exchange, body: Buffer): void {
+    const { response, param: functionId } = exchange;
+    const startedAt = performance.now();
+    const { input, options } = read(exchange, body);
+    callFor(response, invoker, door, { functionId, args: jsonList([input]), options }, (outcome) => {
+      if (!outcome.ok && !(reportsFailures && outcome.report.node !== undefined)) {
+        return sendFailure(response, outcome.failure, { sentences, report: outcome.report });
+      }
+      if (outcome.ok && options.async) return send(response, 200, JSON_TYPE, outcome.result);
+      send(response, 200, JSON_TYPE, toJson(callReplyOf(outcome, performance.now() - startedAt, settings.area)));
+    });
+  }
+
+  const serveWith = (reader: Reader) => (exchange: Exchange) => {
+    const { request, response, principal, param } = exchange;
+    checkMayInvoke(principal, param);
+    readBody(request, settings.maxPayloadBytes + ENVELOPE_BYTES, (body) => {
+      if (!body) return sendFailure(response, payloadTooLarge('input', settings));
+      try {
+        call(reader, exchange, body);
+      } catch (error) {
+        sendFailure(response, failureOf(error), { sentences });
+      }
+    });
+  };
+
+  const terms = { method: 'POST', access: 'token', reply: z.union([callReply, asyncReply]), sentences } as const;
+  return [
+    {
+      ...terms,
+      path: '/invoke/{name}',
+      summary: 'Call a function',
+      query: invokeQuery,
+      body: invokeRequest,
+      serve: serveWith(serverledgeCall),
+    },
+    {
+      ...terms,
+      path: '/call/{name}',
+      summary: 'Call a function with the body as its input: parsed if it is JSON, else as a string',
+      query: callQuery,
+      body: z.unknown(),
+      serve: serveWith(rawCall),
+    },
+  ];
+};

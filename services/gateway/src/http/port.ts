@@ -1,0 +1,114 @@
+import { IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
+import { Server as NetServer, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import { createListener, type Platform } from '@invoq/platform';
+
+export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
+
+const HEADERS_TIMEOUT_MS = 10_000;
+const LONGEST_CHECK_MS = 1000;
+/** A client that was just answered may be sending again already. A connection this quiet is safe to close. */
+const QUIET_MS = 100;
+
+interface Connection {
+  /** Requests in hand. A WebSocket counts as one. */
+  open: number;
+  /** For how long the client has left our output unread. */
+  stalledMs: number;
+}
+
+/**
+ * Node hands every request with an `Upgrade` header to the `upgrade` listener, even the offer of HTTP/2 that Java's
+ * client adds to each call. This keeps all but WebSocket handshakes ordinary requests.
+ */
+class Request extends IncomingMessage {
+  declare asksUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.asksUpgrade && this.headers.upgrade?.toLowerCase() === 'websocket';
+  }
+
+  set upgrade(value: boolean) {
+    this.asksUpgrade = value;
+  }
+}
+
+/** An HTTP listener that limits slow and idle clients, and that can stop without failing a request. */
+export class Port {
+  readonly server: Server;
+  readonly #connections = new Map<Socket, Connection>();
+  readonly #checker: NodeJS.Timeout;
+  #answered = 0;
+
+  constructor({ settings, health }: Platform, onRequest: RequestListener, onUpgrade?: UpgradeListener) {
+    const { clientTimeoutMs } = settings;
+    const checkMs = Math.min(LONGEST_CHECK_MS, Math.ceil(clientTimeoutMs / 4));
+    const headersTimeout = Math.min(HEADERS_TIMEOUT_MS, clientTimeoutMs);
+    const options = {
+      IncomingMessage: onUpgrade ? Request : IncomingMessage,
+      headersTimeout,
+      handshakeTimeout: headersTimeout,
+      requestTimeout: clientTimeoutMs,
+      keepAliveTimeout: clientTimeoutMs,
+      connectionsCheckingInterval: checkMs,
+    };
+    this.server = createListener(settings, options, (request, response) => {
+      this.#count(request.socket, response);
+      if (health.phase === 'draining') response.setHeader('Connection', 'close');
+      onRequest(request, response);
+    });
+    this.server.maxConnections = settings.maxConnections;
+    if (onUpgrade) {
+      this.server.on('upgrade', (request, socket, head) => {
+        this.#connectionOf(request.socket).open++;
+        onUpgrade(request, socket, head);
+      });
+    }
+    this.#checker = setInterval(() => this.#dropStalled(checkMs, clientTimeoutMs), checkMs).unref();
+  }
+
+  /** Takes no new connection. Each open one is told to close with its next answer. */
+  async drain(): Promise<void> {
+    // The HTTP server's own `close` would cut idle connections at once, under a request that is on its way.
+    NetServer.prototype.close.call(this.server);
+    while (this.#connections.size > 0) {
+      const answered = this.#answered;
+      await delay(QUIET_MS);
+      if (answered === this.#answered && [...this.#connections.values()].every(({ open }) => open === 0)) return;
+    }
+  }
+
+  close(): void {
+    clearInterval(this.#checker);
+    this.server.close();
+    this.server.closeAllConnections();
+    for (const socket of this.#connections.keys()) socket.destroy();
+  }
+
+  #count(socket: Socket, response: ServerResponse): void {
+    const connection = this.#connectionOf(socket);
+    connection.open++;
+    response.on('close', () => {
+      connection.open--;
+      connection.stalledMs = 0;
+      this.#answered++;
+    });
+  }
+
+  #connectionOf(socket: Socket): Connection {
+    const known = this.#connections.get(socket);
+    if (known) return known;
+    const connection = { open: 0, stalledMs: 0 };
+    this.#connections.set(socket, connection);
+    socket.once('close', () => this.#connections.delete(socket));
+    return connection;
+  }
+
+  #dropStalled(elapsedMs: number, limitMs: number): void {
+    for (const [socket, connection] of this.#connections) {
+      connection.stalledMs = socket.writableLength === 0 ? 0 : connection.stalledMs + elapsedMs;
+      if (connection.stalledMs > limitMs) socket.destroy();
+    }
+  }
+}

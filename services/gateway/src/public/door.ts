@@ -1,0 +1,139 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import { mayInvoke } from '@invoq/access';
+import type { Platform } from '@invoq/platform';
+import {
+  type CallOptions,
+  type Failure,
+  failure,
+  failureOf,
+  functionNotFound,
+  InvoqError,
+  isBuiltIn,
+  type JsonText,
+  jsonList,
+  payloadTooLarge,
+  type Report,
+  toJson,
+} from '@invoq/protocol';
+import { versionByTag } from '@invoq/registry';
+import { traceIdOf } from '@invoq/telemetry';
+import { v4 as uuid } from 'uuid';
+import { readBody } from '../http/body.ts';
+import { callFor, headerOptions } from '../http/call.ts';
+import { rawInput } from '../http/input.ts';
+import { JSON_TYPE, send, TEXT_TYPE } from '../http/respond.ts';
+import { splitTarget } from '../http/target.ts';
+import { createHttpTriggers } from '../triggers/index.ts';
+import { applyCors } from './cors.ts';
+import { sendFailure, sendMalformed, sendWrongMethod } from './errors.ts';
+import { eventOf, isJsonType } from './event.ts';
+import { TrustedProxies } from './proxies.ts';
+import { MalformedResponse, responseOf, writeResponse } from './response.ts';
+import { type FunctionUrl, readFunctionUrl } from './url.ts';
+
+/** The public port: HTTP triggers first, then any function at `/<function>[/path]`. */
+export function publicDoor(platform: Platform): RequestListener {
+  const { settings, health, access, invoker, functions, directory, log } = platform;
+  const triggers = createHttpTriggers(platform);
+  const proxies = new TrustedProxies(settings.trustedProxies);
+
+  function isPublic({ functionId, tag }: FunctionUrl): boolean {
+    const record = functions.get(functionId);
+    return (record ? versionByTag(record, tag) : directory.offers.get(functionId))?.public ?? false;
+  }
+
+  /** Throws unless the caller may call. Only one that is known, and not merely let in, may choose its QoS. */
+  function admit({ headers }: IncomingMessage, url: FunctionUrl): { isKnown: boolean } {
+    const admission = access.admit(headers);
+    if (admission.principal && mayInvoke(admission.principal, url.functionId)) return { isKnown: true };
+    if (isPublic(url)) return { isKnown: false };
+    if (!admission.principal) throw new InvoqError(admission.failure);
+    throw new InvoqError('forbidden', `This token may not call '${url.functionId}'`);
+  }
+
+  function eventInput(request: IncomingMessage, url: FunctionUrl, body: Buffer, options: CallOptions): JsonText {
+    const { remoteAddress = '', remotePort = 0 } = request.socket;
+    const event = eventOf({
+      method: request.method ?? 'GET',
+      path: url.path,
+      query: url.query,
+      rawHeaders: request.rawHeaders,
+      body,
+      sourceIp: proxies.clientOf(remoteAddress, request.headers['x-forwarded-for']?.toString()),
+      sourcePort: remotePort,
+      requestId: options.requestId ?? '',
+      traceId: traceIdOf(options.traceparent)?.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-') ?? uuid(),
+      receivedAt: new Date(),
+    });
+    return toJson(event);
+  }
+
+  function fail(response: ServerResponse, cause: Failure, report?: Report): void {
+    // The caller is not shown the cause of such an error.
+    if (cause.code === 'internal_error') log.error({ cause: cause.message }, 'A call on the public port failed');
+    if (response.headersSent) response.destroy();
+    else sendFailure(response, cause, report);
+  }
+
+  function serveFunction(request: IncomingMessage, response: ServerResponse): void {
+    const { path, search } = splitTarget(request.url);
+    const url = readFunctionUrl(path, search);
+    const { functionId, integration } = url;
+    if (!invoker.exists(functionId)) {
+      const allowed = triggers.allowedMethods(path);
+      if (allowed.length > 0) return sendWrongMethod(response, allowed);
+    }
+    if (functionId === '') return fail(response, failure('function_not_found', 'Call a function at /<function>'));
+    if (isBuiltIn(functionId)) return fail(response, functionNotFound(functionId));
+
+    const { isKnown } = admit(request, url);
+    const options = headerOptions(request.headers, { async: integration === 'async', mayChooseQos: isKnown });
+    options.tag = url.tag;
+    if (integration !== 'async') {
+      options.requestId = uuid();
+      response.setHeader('X-Request-Id', options.requestId);
+    }
+    const growsAsBase64 = integration === 'event' && !isJsonType(request.headers['content-type']);
+    readBody(request, settings.maxPayloadBytes * (growsAsBase64 ? 3 / 4 : 1), (body) => {
+      if (!body) return fail(response, payloadTooLarge('request, as JSON,', settings));
+      try {
+        const input = integration === 'event' ? eventInput(request, url, body, options) : rawInput(body);
+        callFor(response, invoker, 'http', { functionId, args: jsonList([input]), options }, (outcome) => {
+          if (outcome.ok) sendResult(response, integration, outcome.result);
+          else fail(response, outcome.failure, outcome.report);
+        });
+      } catch (error) {
+        fail(response, failureOf(error));
+      }
+    });
+  }
+
+  return (request, response) => {
+    try {
+      if (settings.corsOrigins.length > 0 && applyCors(settings.corsOrigins, request, response)) return;
+      if (health.phase === 'starting') return fail(response, failure('unavailable', 'The gateway is waiting for NATS'));
+      if (!triggers.serve(request, response)) serveFunction(request, response);
+    } catch (error) {
+      fail(response, failureOf(error));
+    }
+  };
+}
+
+/** A string is sent as the text it holds; any other value as JSON. */
+function rawOutput(result: JsonText): { type: string; text: string } {
+  const isString = result.trimStart().startsWith('"');
+  return isString ? { type: TEXT_TYPE, text: JSON.parse(result) } : { type: JSON_TYPE, text: result };
+}
+
+function sendResult(response: ServerResponse, integration: FunctionUrl['integration'], result: JsonText): void {
+  if (integration !== 'event') {
+    const { type, text } = rawOutput(result);
+    return send(response, integration === 'async' ? 202 : 200, type, text);
+  }
+  try {
+    writeResponse(response, responseOf(result));
+  } catch (error) {
+    if (!(error instanceof MalformedResponse)) throw error;
+    sendMalformed(response, rawOutput(result).text, error.message);
+  }
+}

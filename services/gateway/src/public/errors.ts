@@ -1,0 +1,45 @@
+import type { ServerResponse } from 'node:http';
+import { type Failure, type Report, toJson } from '@invoq/protocol';
+import { JSON_TYPE, send, setFailureHeaders } from '../http/respond.ts';
+import { kindOf, STATUS } from '../http/status.ts';
+
+/** The folders of an absolute path or file URL whose last part has an extension. A URL's path does not match. */
+const FOLDERS = /(?<=^|[\s"'(=[])(?:file:\/\/)?(?:\/[^\s/"'():]{1,255}){1,64}\/(?=[^\s/"'():]{1,255}\.\w)/g;
+const MAX_STACK_LINES = 100;
+
+/** Anyone may read this port's errors, so they name files but not where those are kept. */
+export function withoutFolders(text: string): string {
+  return text.replace(FOLDERS, '');
+}
+
+export function sendFailure(response: ServerResponse, failure: Failure, report: Report = {}): void {
+  const kind = kindOf(failure, report);
+  const stack = failure.stacktrace?.split('\n', MAX_STACK_LINES).map((line) => withoutFolders(line.trim()));
+  const details = {
+    errorMessage: kind === 'internal_error' ? 'Internal server error' : withoutFolders(failure.message),
+    errorType: report.errorType ?? failure.code,
+    stackTrace: kind === 'execution_error' ? stack?.filter(Boolean) : undefined,
+  };
+  setFailureHeaders(response, failure);
+  if (kind === 'execution_error') response.setHeader('X-Function-Error', 'true');
+  send(response, STATUS[kind].public, JSON_TYPE, toJson(details));
+}
+
+/** The body is fixed by the format, so the cause goes in a header. */
+export function sendMalformed(response: ServerResponse, payload: string, cause: string): void {
+  const details = {
+    errorMessage: 'Malformed serverless function response: not a valid json',
+    errorType: 'ProxyIntegrationError',
+    payload,
+  };
+  setFailureHeaders(response, { code: 'execution_error', message: cause });
+  response.setHeader('Invoq-Error-Cause', cause).setHeader('X-Function-Error', 'true');
+  send(response, STATUS.execution_error.public, JSON_TYPE, toJson(details));
+}
+
+export function sendWrongMethod(response: ServerResponse, allowed: readonly string[]): void {
+  const cause: Failure = { code: 'validation_error', message: `This path takes ${allowed.join(', ')}` };
+  setFailureHeaders(response, cause);
+  response.setHeader('Allow', allowed.join(', '));
+  send(response, 405, JSON_TYPE, toJson({ errorMessage: cause.message, errorType: cause.code }));
+}

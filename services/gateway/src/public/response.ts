@@ -1,0 +1,95 @@
+import type { ServerResponse } from 'node:http';
+import { isMapping } from '@invoq/config';
+import type { JsonText } from '@invoq/protocol';
+import { TEXT_TYPE } from '../http/respond.ts';
+import { canonicalName, headerOfText } from './headers.ts';
+
+const REMOVED = ['Host', 'Authorization', 'User-Agent', 'Connection', 'Max-Forwards', 'Cookie'];
+/** These describe the connection, which is the gateway's. */
+const FRAMING = ['Keep-Alive', 'Trailer', 'Upgrade'];
+const DROPPED: ReadonlySet<string> = new Set([...REMOVED, ...FRAMING]);
+const REFUSED: ReadonlySet<string> = new Set(['Proxy-Authenticate', 'Transfer-Encoding', 'Via', 'Www-Authenticate']);
+const REMAPPED: ReadonlySet<string> = new Set(['Content-Md5', 'Date', 'Server']);
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]{1,256}$/;
+const NOT_IN_HEADER_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
+
+/** The result is not a response structure. The message says why, and is safe to put in a header. */
+export class MalformedResponse extends Error {}
+
+export interface HttpResponse {
+  readonly status: number;
+  readonly headers: ReadonlyMap<string, readonly string[]>;
+  readonly body: Buffer;
+}
+
+/** Reads what a function returned. Whatever this lets through can be written without harm to the connection. */
+export function responseOf(result: JsonText): HttpResponse {
+  const value: unknown = JSON.parse(result);
+  if (!isMapping(value)) throw new MalformedResponse('the result must be an object');
+  const { statusCode, headers, multiValueHeaders, body, isBase64Encoded } = value as Record<string, unknown>;
+  const isBase64 = isBase64Encoded ?? false;
+  if (typeof isBase64 !== 'boolean') throw new MalformedResponse('isBase64Encoded must be true or false');
+
+  const bytes = bodyOf(body ?? '', isBase64);
+  const merged = new Map([...headersOf('headers', headers), ...headersOf('multiValueHeaders', multiValueHeaders)]);
+  if (bytes.length > 0 && !merged.has('Content-Type')) {
+    merged.set('Content-Type', [isBase64 ? 'application/octet-stream' : TEXT_TYPE]);
+  }
+  return { status: statusOf(statusCode ?? 200), headers: merged, body: bytes };
+}
+
+function statusOf(given: unknown): number {
+  const isNumeric = typeof given === 'number' || typeof given === 'string';
+  if (isNumeric && /^[2-5]\d\d$/.test(String(given))) return Number(given);
+  throw new MalformedResponse('statusCode must be a whole number from 200 to 599');
+}
+
+function bodyOf(given: unknown, isBase64: boolean): Buffer {
+  if (typeof given !== 'string') throw new MalformedResponse('body must be a string');
+  if (!isBase64) return Buffer.from(given);
+  // Node's decoder skips what it does not understand, which would send the client damaged bytes.
+  const digits = given.replace(/\s+/g, '').replace(/==?$/, '');
+  if (/[^\w+/-]/.test(digits) || digits.length % 4 === 1) throw new MalformedResponse('body is not valid base64');
+  return Buffer.from(digits, 'base64');
+}
+
+function headersOf(field: string, given: unknown): Map<string, string[]> {
+  const headers = new Map<string, string[]>();
+  if (given === undefined || given === null) return headers;
+  if (!isMapping(given)) throw new MalformedResponse(`${field} must be an object`);
+  for (const [givenName, value] of Object.entries(given)) {
+    if (!HEADER_NAME.test(givenName)) throw new MalformedResponse(`${field} has a name that HTTP does not allow`);
+    const name = canonicalName(givenName);
+    if (value === null || DROPPED.has(name)) continue;
+    if (REFUSED.has(name)) throw new MalformedResponse(`a function may not set the header ${name}`);
+    const sentName = REMAPPED.has(name) ? `X-Yf-Remapped-${name}` : name;
+    const values = [value].flat().map((item) => headerValueOf(name, item));
+    headers.set(sentName, [...(headers.get(sentName) ?? []), ...values]);
+  }
+  return headers;
+}
+
+function headerValueOf(name: string, given: unknown): string {
+  if (typeof given === 'object') throw new MalformedResponse(`the header ${name} must be text`);
+  const value = headerOfText(String(given));
+  if (NOT_IN_HEADER_VALUE.test(value))
+    throw new MalformedResponse(`the header ${name} holds a line break or control character`);
+  return value;
+}
+
+export function writeResponse(response: ServerResponse, { status, headers, body }: HttpResponse): void {
+  for (const [name, values] of headers) {
+    // CORS may have set `Vary` already.
+    if (name === 'Vary') response.appendHeader(name, values);
+    else if (name !== 'Content-Length') response.setHeader(name, values);
+  }
+  if (status === 204 || status === 304) return void response.writeHead(status).end();
+
+  const content = status === 205 ? Buffer.alloc(0) : body;
+  const [claimed = ''] = headers.get('Content-Length') ?? [];
+  // Only for HEAD does a function know a length that we cannot count, and there no length affects the framing.
+  const isClaimUsed = response.req.method === 'HEAD' && content.length === 0 && /^\d{1,15}$/.test(claimed);
+  response.setHeader('Content-Length', isClaimUsed ? claimed : content.length);
+  response.writeHead(status).end(content);
+}

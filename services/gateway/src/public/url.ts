@@ -1,0 +1,34 @@
+import { InvoqError, tagSchema, validated } from '@invoq/protocol';
+import { z } from 'zod';
+import { decodeSegment } from '../http/target.ts';
+
+/** What the URL of a request to `/<function>[/path]` asks for. */
+export interface FunctionUrl {
+  readonly functionId: string;
+  /** What follows the function's name, still percent-encoded. */
+  readonly path: string;
+  readonly query: URLSearchParams;
+  readonly integration: 'event' | 'raw' | 'async';
+  readonly tag: string | undefined;
+}
+
+const ownParameters = z.object({
+  integration: z.enum(['raw', 'async'], 'must be raw or async').optional(),
+  tag: tagSchema.optional(),
+});
+
+/** Throws a `validation_error` that names the parameter. */
+export function readFunctionUrl(fullPath: string, search: string): FunctionUrl {
+  if (!fullPath.startsWith('/')) throw new InvoqError('validation_error', 'The path must start with /');
+  const nameEnd = `${fullPath}/`.indexOf('/', 1);
+  const query = new URLSearchParams(search);
+  const last = (name: string) => query.getAll(name).at(-1) || undefined;
+  const { integration, tag } = validated(ownParameters, { integration: last('integration'), tag: last('tag') });
+  return {
+    functionId: decodeSegment(fullPath.slice(1, nameEnd)),
+    path: fullPath.slice(nameEnd),
+    query,
+    integration: integration ?? 'event',
+    tag,
+  };
+}
