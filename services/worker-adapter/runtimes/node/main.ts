@@ -1,0 +1,121 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { type Assignment, type CallHeader, CHANNEL_FD, type Thrown } from '../wire.ts';
+import { describeThrown, type Handler, loadHandler } from './handler.ts';
+import { fence, markOutput, writeFully } from './output.ts';
+
+/** A finished call waits for others to share its write, but not behind a call that computes for longer than this. */
+const LONGEST_BATCH_MS = 1;
+
+// Kept before the function's code can replace them.
+const { parse, stringify } = JSON;
+const exit = process.exit.bind(process);
+const soon = setImmediate;
+
+const channel = new Socket({ fd: CHANNEL_FD }).setEncoding('utf8');
+const calls = new AsyncLocalStorage<number>();
+const currentCall = () => calls.getStore() ?? 0;
+
+let unsent = '';
+let unsentSince = 0;
+let isEnding = false;
+
+function flush(): void {
+  if (unsent !== '') channel.write(unsent);
+  unsent = '';
+}
+
+function fatal(thrown: Thrown): string {
+  isEnding = true;
+  const lines = `${unsent}fatal ${currentCall()} 0 ${stringify(thrown)}\n`;
+  unsent = '';
+  return lines;
+}
+
+function crash(error: unknown): void {
+  if (!isEnding) channel.write(fatal(describeThrown(error)), () => exit(1));
+}
+
+function encodeResult(result: unknown): string {
+  try {
+    if (typeof result === 'function' || typeof result === 'symbol') throw new Error(`it is a ${typeof result}`);
+    return stringify(result) ?? 'null';
+  } catch (error) {
+    throw new TypeError(`The result cannot be turned into JSON: ${describeThrown(error).message}`);
+  }
+}
+
+function serve(handler: Handler, { functionName, functionVersion, memoryLimitInMB, concurrency }: Assignment) {
+  async function run({ id, requestId, timeoutMs, fenced, ...more }: CallHeader, input: string): Promise<void> {
+    if (fenced) fence('begin', id);
+    const startedAt = performance.now();
+    if (unsent !== '' && startedAt - unsentSince > LONGEST_BATCH_MS) flush();
+    const context = {
+      requestId,
+      functionName,
+      functionVersion,
+      memoryLimitInMB,
+      attempt: 1,
+      ...more,
+      getRemainingTimeInMillis: () => Math.max(0, Math.floor(startedAt + timeoutMs - performance.now())),
+    };
+    let kind = 'result';
+    let body: string;
+    try {
+      const returned = handler(parse(input), context);
+      body = encodeResult(typeof Object(returned).then === 'function' ? await returned : returned);
+    } catch (error) {
+      kind = 'error';
+      body = stringify(describeThrown(error));
+    }
+    const endedAt = performance.now();
+    if (fenced) fence('done', id);
+    if (unsent === '' && concurrency > 1) {
+      unsentSince = endedAt;
+      soon(flush);
+    }
+    unsent += `${kind} ${id} ${(endedAt - startedAt).toFixed(3)} ${body}\n`;
+    if (concurrency === 1) flush();
+  }
+
+  onLine = (line) => {
+    const tab = line.indexOf('\t');
+    const header: CallHeader = parse(line.slice(0, tab));
+    calls.run(header.id, run, header, line.slice(tab + 1));
+  };
+  channel.write('loaded\n');
+}
+
+async function take(assignment: Assignment): Promise<void> {
+  for (const [name, value] of assignment.env) process.env[name] = value;
+  process.chdir(assignment.folder);
+  serve(await loadHandler(assignment), assignment);
+}
+
+let onLine = (line: string): void => void take(parse(line)).catch(crash);
+let partial = '';
+
+channel.on('data', (text: string) => {
+  let start = 0;
+  for (let end = text.indexOf('\n'); end !== -1; end = text.indexOf('\n', start)) {
+    const line = partial + text.slice(start, end);
+    partial = '';
+    start = end + 1;
+    onLine(line);
+  }
+  partial += text.slice(start);
+});
+// The adapter is gone. An error is followed by `close`.
+channel.on('error', () => {}).on('close', () => exit(0));
+
+markOutput(currentCall);
+process.on('uncaughtException', (error) => {
+  // A function that listens for these itself has chosen to go on.
+  if (process.listenerCount('uncaughtException') === 1) crash(error);
+});
+process.on('exit', (code) => {
+  if (isEnding || channel.destroyed || channel.writableLength > 0) return;
+  const thrown = { type: 'ProcessExit', message: `The function's process exited with code ${code}` };
+  writeFully(CHANNEL_FD, Buffer.from(fatal(thrown)));
+});

@@ -1,0 +1,62 @@
+import type { CallOptions, Failure, JsonText, Outcome } from '@invoq/protocol';
+import type { Version } from '@invoq/registry';
+import type { Capture } from './output/capture.ts';
+
+/** One version of one function. */
+export interface Program {
+  readonly functionId: string;
+  readonly version: Version;
+}
+
+/** A call as its handler gets it. */
+export interface Task {
+  /** Counts from 1 within an instance. */
+  readonly id: number;
+  readonly requestId: string;
+  readonly input: JsonText;
+  readonly timeoutMs: number;
+  readonly options: CallOptions;
+  readonly token: string | undefined;
+  /** Present when the caller wants the output. */
+  readonly capture: Capture | undefined;
+}
+
+/** Why a process or container ended without being asked to. */
+export interface Ending {
+  readonly failure: Failure;
+  readonly errorType?: string;
+  /** The task that caused it, where that is known. */
+  readonly culprit?: number;
+}
+
+export type Stream = 'stdout' | 'stderr';
+
+export interface ExecutorListener {
+  loaded(): void;
+  answered(taskId: number, outcome: Outcome): void;
+  printed(stream: Stream, text: string, requestId: string | undefined): void;
+  /** It can serve no more. `Executor.gone` follows. */
+  failed(ending: Ending): void;
+}
+
+/** A process or container that runs a program. */
+export interface Executor {
+  /** Resolves when nothing of it runs any more. */
+  readonly gone: Promise<void>;
+  /** Only after `loaded`. */
+  run(task: Task): void;
+  kill(): void;
+}
+
+/** One way of running programs. */
+export interface Backend {
+  /** Fetches what the program needs. */
+  prepare(program: Program, forcePull: boolean): Promise<void>;
+  /** Starts nothing once `signal` is aborted. The listener hears nothing before the promise has resolved. */
+  start(program: Program, listener: ExecutorListener, signal: AbortSignal): Promise<Executor>;
+}
+
+export function outOfMemory({ memoryMb }: Version): Ending {
+  const message = `The function ran out of memory: its limit is ${memoryMb} MB (MemoryMB)`;
+  return { failure: { code: 'execution_error', message }, errorType: 'OutOfMemory' };
+}

@@ -1,0 +1,167 @@
+import type { Platform } from '@invoq/platform';
+import { failure, type InstanceRequest, InvoqError, type Reservation } from '@invoq/protocol';
+import { callMetrics } from '@invoq/telemetry';
+import type { HostedWorkers } from '../../hosted-workers.ts';
+import type { Ending, Program } from '../executor.ts';
+import type { Machine } from '../machine.ts';
+import type { OutputLog } from '../output/output-log.ts';
+import { Backoff } from './backoff.ts';
+import { Instance, type InstanceHost } from './instance.ts';
+import { launchable, Room } from './room.ts';
+import { fits, minus, total } from './size.ts';
+
+const DEPARTED_MEMORY_MS = 5000;
+
+/** An adapter's instances. It carries out what `Room` decides, and tells the area of each change. */
+export class Pool {
+  readonly #platform: Platform;
+  readonly #hosted: HostedWorkers;
+  readonly #machine: Machine;
+  readonly #room: Room;
+  readonly #backoff = new Backoff();
+  readonly #instances = new Map<string, Instance>();
+  /** An instance may fail to load before anyone has had the time to ask how it went. */
+  readonly #departed = new Map<string, Promise<void>>();
+  readonly #host: InstanceHost;
+  readonly #coldStarts;
+  readonly #evictions;
+  #emptied: Promise<void> | undefined;
+  #onEmpty = () => {};
+
+  constructor(platform: Platform, hosted: HostedWorkers, { machine, output }: { machine: Machine; output: OutputLog }) {
+    this.#platform = platform;
+    this.#hosted = hosted;
+    this.#machine = machine;
+    this.#room = new Room(machine.budget);
+    const { metrics } = platform;
+    this.#host = {
+      platform,
+      output,
+      recordCall: callMetrics(metrics, 'instance'),
+      changed: (instance) => this.#announce(instance),
+      served: ({ versionId }) => this.#backoff.served(versionId),
+      crashed: (instance, ending) => this.#noteCrash(instance, ending),
+      gone: (instance) => this.#release(instance),
+    };
+    this.#coldStarts = metrics.counter('cold_starts_total', 'Instances started', ['function']);
+    this.#evictions = metrics.counter('evictions_total', 'Instances stopped to make room', ['function']);
+    metrics.gauge('instances', 'Instances on this adapter', ['function', 'phase'], () =>
+      this.#all().map(({ plan, phase }) => [{ function: plan.functionId, phase }, 1] as const),
+    );
+    this.#publishCapacity();
+  }
+
+  /** Resolves when the instance's handler has loaded, or rejects with the reason it did not. */
+  async loadingOf(instanceId: string): Promise<void> {
+    const loaded = this.#instances.get(instanceId)?.loaded ?? this.#departed.get(instanceId);
+    if (!loaded) throw new InvoqError('unavailable', 'The instance has stopped');
+    await loaded;
+  }
+
+  retire(instanceId: string): void {
+    this.#instances.get(instanceId)?.retire();
+  }
+
+  reserve(request: InstanceRequest, program: Program): Reservation {
+    if (this.#emptied) return { status: 'full' };
+    const { functionId, version } = program;
+    const now = performance.now();
+    const refusal = this.#backoff.refusal(version.id, now);
+    if (refusal) return { status: 'refused', ...refusal };
+    const backend = this.#machine.backendFor(program);
+    const size = { memoryMb: version.memoryMb, cpus: version.cpuDemand };
+    const { budget } = this.#room;
+    if (!fits(size, budget)) {
+      const message = `'${functionId}' needs ${size.memoryMb} MB and ${size.cpus} CPUs, but the adapter has ${budget.memoryMb} MB (--memory-mb) and ${budget.cpus} CPUs (--cpus)`;
+      return { status: 'refused', failure: failure('unavailable', message) };
+    }
+
+    const { answer, victims } = this.#room.decide({ ...request, size }, this.#all(), now);
+    for (const victim of victims) {
+      this.#evictions.inc({ function: victim.plan.functionId });
+      victim.retire();
+    }
+    if (answer === 'full') return { status: 'full' };
+
+    const { pinned = false, priority } = request;
+    const instance = new Instance({ ...program, size, backend, pinned, priority }, this.#host);
+    this.#instances.set(instance.id, instance);
+    this.#hosted.add(instance.id, (call) => instance.take(call));
+    this.#coldStarts.inc({ function: functionId });
+    this.#announce(instance);
+    this.#rebalance();
+    return { status: 'starting', instanceId: instance.id };
+  }
+
+  /** Starts no more instances, and resolves when those it has have finished their calls and ended. */
+  drain(): Promise<void> {
+    this.#emptied ??= new Promise((resolve) => {
+      this.#onEmpty = resolve;
+    });
+    for (const instance of this.#all()) instance.retire();
+    if (this.#instances.size === 0) this.#onEmpty();
+    return this.#emptied;
+  }
+
+  close(): Promise<void> {
+    for (const instance of this.#all()) instance.stop('its adapter is shutting down');
+    return this.drain();
+  }
+
+  #all(): Instance[] {
+    return [...this.#instances.values()];
+  }
+
+  #announce({ id, plan, phase, joinedAt, isLoaded, isDraining }: Instance): void {
+    const { presence, bus } = this.#platform;
+    if (phase === 'stopping') {
+      this.#hosted.remove(id);
+      presence.withdraw(id);
+      return;
+    }
+    presence.announce({
+      kind: 'instance',
+      id,
+      host: bus.id,
+      functionId: plan.functionId,
+      versionId: plan.version.id,
+      slots: plan.version.maxConcurrency,
+      joinedAt,
+      ...(!isLoaded && { starting: true }),
+      ...(isDraining && { draining: true }),
+    });
+  }
+
+  #noteCrash({ id, plan, versionId, isLoaded, createdAt }: Instance, ending: Ending): void {
+    const { code, message } = ending.failure;
+    const fields = { function: plan.functionId, instance: id, code, reason: message };
+    this.#platform.log.warn(fields, isLoaded ? 'An instance crashed' : 'An instance did not start');
+    // A kill from outside says nothing about the version.
+    if (code === 'invocation_stopped') return;
+    const during = isLoaded ? 'serving' : 'loading';
+    this.#backoff.crashed({ versionId, ending, during, startedAt: createdAt }, performance.now());
+  }
+
+  #release({ id, loaded, isLoaded }: Instance): void {
+    this.#instances.delete(id);
+    if (!isLoaded) {
+      this.#departed.set(id, loaded);
+      setTimeout(() => this.#departed.delete(id), DEPARTED_MEMORY_MS).unref();
+    }
+    this.#rebalance();
+    if (this.#instances.size === 0) this.#onEmpty();
+  }
+
+  #rebalance(): void {
+    for (const instance of launchable(this.#all(), this.#room.budget)) instance.launch();
+    this.#publishCapacity();
+  }
+
+  #publishCapacity(): void {
+    const { budget } = this.#room;
+    const free = minus(budget, total(this.#all()));
+    const freeCpus = Math.max(0, Math.round(free.cpus * 1e6) / 1e6);
+    const capacity = { ...budget, freeMemoryMb: Math.max(0, free.memoryMb), freeCpus, ...this.#machine.abilities };
+    this.#platform.presence.update({ capacity });
+  }
+}

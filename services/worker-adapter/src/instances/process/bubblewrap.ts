@@ -1,0 +1,108 @@
+import { execFile } from 'node:child_process';
+import { existsSync, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { promisify } from 'node:util';
+import { messageOf } from '@invoq/protocol';
+import { findProgram } from '../find-program.ts';
+import type { Launch } from './confined-process.ts';
+import { type Interpreter, runtimeFile } from './interpreters.ts';
+
+/** Where a function's code appears. */
+export const CODE_PATH = '/function';
+
+/** Programs, libraries and what they need to resolve names and check certificates. Nothing else of the host is seen. */
+const SYSTEM = [
+  ...['bin', 'sbin', 'lib', 'lib32', 'lib64'].flatMap((name) => [`/usr/${name}`, `/${name}`]),
+  ...['libexec', 'share', 'local/bin', 'local/lib', 'local/share'].map((name) => `/usr/${name}`),
+  ...['alternatives', 'ld.so.cache', 'localtime', 'fonts', 'mime.types'].map((name) => `/etc/${name}`),
+  ...['hosts', 'resolv.conf', 'nsswitch.conf', 'services', 'protocols', 'passwd', 'group'].map(
+    (name) => `/etc/${name}`,
+  ),
+  ...['ssl/certs', 'ssl/cert.pem', 'pki/tls/certs', 'pki/ca-trust', 'ca-certificates'].map((name) => `/etc/${name}`),
+  '/nix/store',
+];
+const NOBODY = '65534';
+const PROBE_TIMEOUT_MS = 15_000;
+
+const isWithin = (path: string, folder: string) => path === folder || path.startsWith(`${folder}/`);
+
+export interface SandboxedRun {
+  readonly interpreter: Interpreter;
+  readonly command: readonly string[];
+  readonly codeFolder: string;
+  readonly env: Readonly<Record<string, string>>;
+}
+
+/** Builds the commands that run an interpreter in namespaces of its own. */
+export class Bubblewrap {
+  readonly #program: string;
+  readonly #secrets: readonly string[];
+  readonly #args = new Map<Interpreter, string[]>();
+
+  private constructor(program: string, secrets: readonly string[]) {
+    this.#program = program;
+    this.#secrets = secrets.filter((path) => existsSync(path)).map((path) => realpathSync(path));
+  }
+
+  /** Returns the reason when it does not work here. `secrets` stay hidden even inside a folder that is shown. */
+  static async open(interpreters: readonly Interpreter[], secrets: readonly string[]): Promise<Bubblewrap | string> {
+    const program = findProgram('bwrap');
+    if (!program) return 'bwrap is not installed';
+    const sandbox = new Bubblewrap(program, secrets);
+    const tryOut = (interpreter: Interpreter) => {
+      const args = [...sandbox.#argsFor(interpreter), '--', interpreter.path, '--version'];
+      return promisify(execFile)(program, args, { env: {}, timeout: PROBE_TIMEOUT_MS });
+    };
+    try {
+      await Promise.all(interpreters.map(tryOut));
+      return sandbox;
+    } catch (error) {
+      return String(Object(error).stderr || messageOf(error)).trim();
+    }
+  }
+
+  launchOf({ interpreter, command, codeFolder, env }: SandboxedRun): Launch {
+    const runtime = runtimeFile(interpreter.language);
+    const runtimeInside = `/runtime/${basename(runtime)}`;
+    const args = [
+      ...this.#argsFor(interpreter),
+      ...['--ro-bind', runtime, runtimeInside, '--ro-bind', codeFolder, CODE_PATH, '--remount-ro', '/'],
+      ...Object.entries(env).flatMap(([name, value]) => ['--setenv', name, value]),
+    ];
+    // A null character would end an argument, and let the rest of a value pass for an option.
+    if (args.some((arg) => arg.includes('\0'))) throw new Error('Env must not hold a null character');
+    return {
+      command: [this.#program, '--args', '4', '--', ...command, runtimeInside],
+      // bwrap itself runs outside, where a function's LD_PRELOAD must have no say.
+      env: {},
+      privateArgs: `${args.join('\0')}\0`,
+      isWrapped: true,
+    };
+  }
+
+  #argsFor(interpreter: Interpreter): string[] {
+    const args = this.#args.get(interpreter) ?? [
+      ...['--unshare-all', '--unshare-user', '--share-net', '--uid', NOBODY, '--gid', NOBODY, '--cap-drop', 'ALL'],
+      ...['--die-with-parent', '--hostname', 'function', '--proc', '/proc', '--dev', '/dev', '--tmpfs', '/tmp'],
+      ...this.#mounts(interpreter),
+    ];
+    this.#args.set(interpreter, args);
+    return args;
+  }
+
+  #mounts({ files }: Interpreter): string[] {
+    const shown: string[] = [];
+    for (const path of [...SYSTEM, ...files]) {
+      if (existsSync(path) && !shown.some((folder) => isWithin(path, folder))) shown.push(path);
+    }
+    const show = (path: string) =>
+      path.lastIndexOf('/') === 0 && lstatSync(path).isSymbolicLink()
+        ? ['--symlink', readlinkSync(path), path]
+        : ['--ro-bind', path, path];
+    const hide = (path: string) =>
+      statSync(path).isDirectory() ? ['--tmpfs', path, '--remount-ro', path] : ['--ro-bind', '/dev/null', path];
+    const exposed = this.#secrets.filter((path) => shown.some((folder) => isWithin(path, folder)));
+    const outermost = exposed.filter((path) => !exposed.some((other) => other !== path && isWithin(path, other)));
+    return [...shown.flatMap(show), ...outermost.flatMap(hide)];
+  }
+}

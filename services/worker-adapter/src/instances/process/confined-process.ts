@@ -1,0 +1,93 @@
+import { spawn } from 'node:child_process';
+import { constants } from 'node:os';
+import type { Duplex, Readable, Writable } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Version } from '@invoq/registry';
+import type { Limiter } from '../limits/limiter.ts';
+import { descendantsOf, killQuietly } from '../limits/process-tree.ts';
+import type { Guard } from '../workspace/guard.ts';
+
+/** After the exit, how long to read on from a pipe that some process beyond our reach holds open. */
+const PIPE_WAIT_MS = 500;
+
+export interface Launch {
+  readonly command: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+  /** Text for file descriptor 4. Unlike a command line, other users cannot read it. */
+  readonly privateArgs?: string;
+  /** The command runs the interpreter as its child, and reports death by signal N as exit code 128 + N. */
+  readonly isWrapped?: boolean;
+}
+
+export interface Exit {
+  readonly code: number | undefined;
+  readonly signal: string | undefined;
+  readonly isOutOfMemory: boolean;
+  readonly spawnError?: string;
+}
+
+export interface Keepers {
+  readonly limiter: Limiter;
+  readonly guard: Guard;
+}
+
+const signalNamed = (number: number) => Object.entries(constants.signals).find(([, value]) => value === number)?.[0];
+
+/** An interpreter in a process group of its own, within limits, that does not outlive the adapter. */
+export class ConfinedProcess {
+  readonly channel: Duplex;
+  readonly stdout: Readable;
+  readonly stderr: Readable;
+  /** Resolves when it and all that it started have ended, and their output has been read. */
+  readonly gone: Promise<Exit>;
+  readonly #pid: number | undefined;
+  readonly #cell: ReturnType<Limiter['open']>;
+  #hasExited = false;
+
+  constructor({ command, env, privateArgs, isWrapped }: Launch, { limiter, guard }: Keepers) {
+    this.#cell = limiter.open();
+    const [program = '', ...args] = this.#cell.wrap(command);
+    const pipes = Array<'pipe'>(privateArgs === undefined ? 3 : 4).fill('pipe');
+    const child = spawn(program, args, { env, cwd: '/', detached: true, stdio: ['ignore', ...pipes] });
+    this.#pid = child.pid;
+    // The exit says all there is to say about a broken pipe.
+    for (const pipe of child.stdio) pipe?.on('error', () => {});
+    this.stdout = (child.stdout as Readable).setEncoding('utf8');
+    this.stderr = (child.stderr as Readable).setEncoding('utf8');
+    this.channel = child.stdio[3] as Duplex;
+    (child.stdio[4] as Writable | undefined)?.end(privateArgs);
+    if (child.pid !== undefined) guard.watch(child.pid);
+
+    const closed = new Promise((resolve) => child.once('close', resolve));
+    const exited = new Promise<Omit<Exit, 'isOutOfMemory'>>((resolve) => {
+      child.on('error', (error) => resolve({ code: undefined, signal: undefined, spawnError: error.message }));
+      child.once('exit', (code, signal) => {
+        const passedOn = isWrapped && code !== null ? signalNamed(code - 128) : undefined;
+        resolve({ code: code ?? undefined, signal: signal ?? passedOn });
+      });
+    });
+    this.gone = exited.then(async (exit) => {
+      this.kill();
+      this.#hasExited = true;
+      const { isOutOfMemory } = await this.#cell.close();
+      await Promise.race([closed, delay(PIPE_WAIT_MS, undefined, { ref: false })]);
+      for (const pipe of child.stdio) pipe?.destroy();
+      if (child.pid !== undefined) guard.forget(child.pid);
+      return { ...exit, isOutOfMemory };
+    });
+  }
+
+  get hasExited(): boolean {
+    return this.#hasExited;
+  }
+
+  limitTo(version: Version): void {
+    if (this.#pid !== undefined) this.#cell.limit(version, this.#pid, () => this.kill());
+  }
+
+  kill(): void {
+    if (this.#pid === undefined || this.#hasExited) return;
+    // A child may have left the group, and can be found only while its parent lives.
+    for (const pid of [-this.#pid, ...descendantsOf(this.#pid)]) killQuietly(pid);
+  }
+}

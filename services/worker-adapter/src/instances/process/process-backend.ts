@@ -1,0 +1,103 @@
+import { linkSync, mkdirSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { locateHandler } from '@invoq/archive';
+import type { Settings } from '@invoq/config';
+import type { Backend, Executor, ExecutorListener, Program } from '../executor.ts';
+import type { Code, CodeCache } from '../workspace/code-cache.ts';
+import type { Workspace } from '../workspace/workspace.ts';
+import { type Bubblewrap, CODE_PATH } from './bubblewrap.ts';
+import { ConfinedProcess, type Keepers } from './confined-process.ts';
+import { commandOf, type Interpreter, isReadAtStart, runtimeFile } from './interpreters.ts';
+import { ProcessExecutor } from './process-executor.ts';
+import type { Spare, Spares } from './spares.ts';
+
+/** Beyond this, linking code into a spare's sandbox takes longer than starting an interpreter. */
+const MOST_LINKED_ENTRIES = 300;
+
+export interface ProcessHost extends Keepers {
+  readonly settings: Settings;
+  readonly workspace: Workspace;
+  readonly code: CodeCache;
+  readonly spares: Spares;
+  readonly sandbox: Bubblewrap | undefined;
+}
+
+/** Runs programs as child processes of one interpreter. */
+export class ProcessBackend implements Backend {
+  readonly #interpreter: Interpreter;
+  readonly #host: ProcessHost;
+
+  constructor(interpreter: Interpreter, host: ProcessHost) {
+    this.#interpreter = interpreter;
+    this.#host = host;
+  }
+
+  prepare({ version }: Program): Promise<void> {
+    return this.#host.code.fetch(version);
+  }
+
+  start({ functionId, version }: Program, listener: ExecutorListener, signal: AbortSignal): Promise<Executor> {
+    return this.#host.code.lendTo(version, (code) => {
+      signal.throwIfAborted();
+      const { root, file, member } = locateHandler(code.tree, this.#interpreter.language, version.handler);
+      const codePath = this.#host.sandbox ? CODE_PATH : code.folder;
+      const assignment = {
+        folder: join(codePath, root),
+        file,
+        member,
+        env: version.env,
+        concurrency: version.maxConcurrency,
+        functionName: functionId,
+        functionVersion: String(version.number),
+        memoryLimitInMB: version.memoryMb,
+      };
+      const command = commandOf(this.#interpreter, version.memoryMb);
+      const early = version.env.filter(([name]) => isReadAtStart(name));
+      const spare = early.length === 0 ? this.#takeSpare(command, code) : undefined;
+      const process = spare ?? this.#spawn(command, code.folder, Object.fromEntries(early));
+      process.limitTo(version);
+      return new ProcessExecutor(process, { version, assignment, codePath, limits: this.#host.settings }, listener);
+    });
+  }
+
+  #takeSpare(command: string[], code: Code): ConfinedProcess | undefined {
+    const { spares, sandbox } = this.#host;
+    if (sandbox && code.tree.entries.length > MOST_LINKED_ENTRIES) return undefined;
+    const spare = spares.take(this.#interpreter.language, command.join(' '), () => this.#createSpare(command));
+    try {
+      if (spare?.slot) linkCode(code, spare.slot);
+      return spare?.process;
+    } catch {
+      // Some file systems have no hard links.
+      spare?.process.kill();
+      return undefined;
+    }
+  }
+
+  #createSpare(command: string[]): Spare {
+    const { workspace, sandbox } = this.#host;
+    if (!sandbox) return { process: this.#spawn(command, '', {}) };
+    const slot = workspace.newFolder('slot');
+    const process = this.#spawn(command, slot, {});
+    void process.gone.then(() => workspace.remove(slot));
+    return { process, slot };
+  }
+
+  #spawn(command: string[], codeFolder: string, early: Record<string, string>): ConfinedProcess {
+    const interpreter = this.#interpreter;
+    const PATH = [...new Set([dirname(interpreter.path), '/usr/local/bin', '/usr/bin', '/bin'])].join(':');
+    const env = { PATH, HOME: '/tmp', LANG: 'C.UTF-8', ...early };
+    const launch = this.#host.sandbox?.launchOf({ interpreter, command, codeFolder, env });
+    return new ConfinedProcess(launch ?? { command: [...command, runtimeFile(interpreter.language)], env }, this.#host);
+  }
+}
+
+/** A running sandbox cannot be given another mount, but it sees what is put into a folder that it has already. */
+function linkCode({ folder, tree }: Code, slot: string): void {
+  for (const entry of tree.entries) {
+    const path = join(slot, entry.path);
+    if (entry.kind === 'folder') mkdirSync(path);
+    else if (entry.kind === 'symlink') symlinkSync(entry.target, path);
+    else linkSync(join(folder, entry.path), path);
+  }
+}

@@ -1,0 +1,101 @@
+import { checkResult, failed, failure, type Outcome, type PayloadLimits, parseJson, succeeded } from '@invoq/protocol';
+import type { Version } from '@invoq/registry';
+import type { Assignment, Thrown } from '../../../runtimes/wire.ts';
+import { type Ending, type Executor, type ExecutorListener, outOfMemory, type Task } from '../executor.ts';
+import { Attribution } from '../output/attribution.ts';
+import { CODE_PATH } from './bubblewrap.ts';
+import { Channel, type Frame } from './channel.ts';
+import type { ConfinedProcess, Exit } from './confined-process.ts';
+
+const STDERR_TAIL = 4096;
+const HEAP_EXHAUSTED = /heap out of memory|Fatal (JavaScript|process) (out of memory|OOM)/;
+
+export interface ProcessJob {
+  readonly version: Version;
+  readonly assignment: Assignment;
+  /** Where the process sees the unpacked archive. */
+  readonly codePath: string;
+  readonly limits: PayloadLimits;
+}
+
+/** A function in a Node or Python process. */
+export class ProcessExecutor implements Executor {
+  readonly gone: Promise<void>;
+  readonly #process: ConfinedProcess;
+  readonly #job: ProcessJob;
+  readonly #listener: ExecutorListener;
+  readonly #channel: Channel;
+  readonly #output: Attribution;
+  #stderrTail = '';
+
+  constructor(process: ConfinedProcess, job: ProcessJob, listener: ExecutorListener) {
+    this.#process = process;
+    this.#job = job;
+    this.#listener = listener;
+    this.#output = new Attribution(listener.printed);
+    this.#channel = new Channel(process.channel, job.limits.maxPayloadBytes, (frame) => this.#receive(frame));
+    process.stdout.on('data', this.#output.readerOf('stdout'));
+    process.stderr.on('data', this.#output.readerOf('stderr')).on('data', (text: string) => {
+      if (!HEAP_EXHAUSTED.test(this.#stderrTail)) this.#stderrTail = this.#stderrTail.slice(-STDERR_TAIL) + text;
+    });
+    this.gone = process.gone.then((exit) => listener.failed(this.#endingOf(exit)));
+    this.#channel.assign(job.assignment);
+  }
+
+  run(task: Task): void {
+    this.#output.begin(task);
+    this.#channel.send(task);
+  }
+
+  kill(): void {
+    this.#process.kill();
+  }
+
+  #receive(frame: Frame): void {
+    switch (frame.kind) {
+      case 'loaded':
+        return this.#listener.loaded();
+      case 'result':
+        return this.#answer(frame.id, this.#outcomeOf(frame.text, frame.durationMs));
+      case 'error': {
+        const { failure, errorType } = this.#explain(frame.thrown);
+        return this.#answer(frame.id, failed(failure, { durationMs: frame.durationMs, errorType }));
+      }
+      case 'fatal':
+        return this.#listener.failed({ ...this.#explain(frame.thrown), culprit: frame.id || undefined });
+      case 'garbled': {
+        const message = "The function wrote to file descriptor 3, which is its runtime's";
+        return this.#listener.failed({ failure: failure('execution_error', message) });
+      }
+    }
+  }
+
+  #answer(taskId: number, outcome: Outcome): void {
+    this.#output.finish(taskId, () => this.#listener.answered(taskId, outcome));
+  }
+
+  #outcomeOf(text: string, durationMs: number): Outcome {
+    const excess = checkResult(text, this.#job.limits);
+    if (excess) return failed(excess, { durationMs });
+    const parsed = parseJson(text);
+    if (parsed.ok) return succeeded(parsed.text, { durationMs });
+    return failed(failure('execution_error', `The result is not JSON: ${parsed.reason}`), { durationMs });
+  }
+
+  /** Errors reach callers, who are not to learn where the adapter keeps its files. */
+  #explain({ type, message, stack }: Thrown): Ending {
+    const neutral = (text: string) => text.replaceAll(this.#job.codePath, CODE_PATH);
+    const cause = failure('execution_error', neutral(message) || type);
+    return { failure: stack ? { ...cause, stacktrace: neutral(stack) } : cause, errorType: type };
+  }
+
+  #endingOf({ code, signal, isOutOfMemory, spawnError }: Exit): Ending {
+    if (spawnError) return { failure: failure('unavailable', `The function's process did not start: ${spawnError}`) };
+    const isHeapFull = signal !== undefined && HEAP_EXHAUSTED.test(this.#stderrTail);
+    if (isOutOfMemory || isHeapFull) return outOfMemory(this.#job.version);
+    // No fault raises this signal: someone sent it.
+    if (signal === 'SIGKILL') return { failure: failure('invocation_stopped', "The function's process was killed") };
+    const how = signal ? `was ended by ${signal}` : `exited with code ${code}`;
+    return { failure: failure('execution_error', `The function's process ${how}`), errorType: 'ProcessExit' };
+  }
+}
