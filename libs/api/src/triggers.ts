@@ -23,6 +23,7 @@ export const triggerInfo = z.object({
   Type: z.string(),
   Function: z.string(),
   Config: z.unknown(),
+  Metadata: z.unknown().optional(),
   Worker: z.string().optional().describe('The worker whose connection it ends with; absent for a lasting trigger'),
   Area: z.string(),
   CreatedAt: instant.optional(),

@@ -14,11 +14,12 @@ import { z } from 'zod';
 import { fieldText } from '../invoke-body.ts';
 import { isoTime, jsonRoute, type RouteGroup } from '../route.ts';
 
-const infoOf = ({ id, type, functionId, config }: TriggerBinding) => ({
+const infoOf = ({ id, type, functionId, config, metadata }: TriggerBinding) => ({
   Id: id,
   Type: type,
   Function: functionId,
   Config: JSON.parse(config),
+  Metadata: metadata && JSON.parse(metadata),
 });
 
 /** Lasting triggers, then those of this area's workers. */
