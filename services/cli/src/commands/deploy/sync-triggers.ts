@@ -11,26 +11,38 @@ const ID_PREFIX = 'deploy-';
 export async function syncTriggers(api: ApiClient, name: string, listed: readonly Trigger[]): Promise<void> {
   const wanted = new Map(listed.map((trigger) => [ID_PREFIX + fingerprint(name, trigger), trigger]));
   const present = await deployedTriggers(api, name);
+  const stale = [...present].filter(([id]) => !wanted.has(id));
   const remove = (id: string) => api.delete(route`/triggers/${id}`);
   const undo: (() => Promise<unknown>)[] = [];
 
-  // Old ones go first: `/pets/:id` and `/pets/:pet` cannot exist side by side.
-  for (const [id, trigger] of present) {
-    if (wanted.has(id)) continue;
-    await remove(id);
-    undo.unshift(() => putTrigger(api, id, name, trigger));
+  async function removeStale(): Promise<void> {
+    for (const [id, trigger] of stale.splice(0)) {
+      await remove(id);
+      undo.unshift(() => putTrigger(api, id, name, trigger));
+    }
   }
-  for (const [id, trigger] of wanted) {
-    if (present.has(id)) continue;
+
+  async function add(id: string, trigger: Trigger): Promise<void> {
     try {
       await putTrigger(api, id, name, trigger);
       undo.unshift(() => remove(id));
     } catch (error) {
+      // Old triggers serve until the new ones do, except that `/pets/:id` cannot stay beside `/pets/:pet`.
+      if (stale.length === 0 || !/conflict/i.test(messageOf(error))) throw error;
+      await removeStale();
+      await add(id, trigger);
+    }
+  }
+
+  for (const [id, trigger] of wanted) {
+    if (present.has(id)) continue;
+    await add(id, trigger).catch(async (error) => {
       for (const step of undo) await step();
       const which = `${trigger.type} ${describeConfig(trigger.type, JSON.parse(trigger.config))}`;
       throw new Error(`the trigger "${which}" was refused: ${messageOf(error)}`);
-    }
+    });
   }
+  await removeStale();
 }
 
 async function deployedTriggers(api: ApiClient, name: string): Promise<Map<string, Trigger>> {
