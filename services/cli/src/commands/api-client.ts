@@ -69,7 +69,7 @@ export class ApiClient {
   /** Resolves with a JSON reply, and rejects with a `Refusal` for any other. */
   async send(path: string, request: ApiRequest): Promise<ApiReply> {
     const reply = await this.#read(await this.#open(path, request));
-    if (!reply.headers['content-type']?.includes('json') || !isOk(reply.status, reply)) throw this.#refusal(reply);
+    if (!reply.headers['content-type']?.includes('json') || reply.status >= 300) throw this.#refusal(reply);
     return reply;
   }
 
@@ -131,13 +131,12 @@ export class ApiClient {
 
   #refusal(reply: ApiReply): Refusal {
     const { status, headers, text } = reply;
-    const code = headers['invoq-error'];
-    if (code === undefined) {
+    if (headers['invoq-error'] === undefined) {
       const cause = headers['content-type']?.startsWith('text/plain') ? ` (${text.trim().slice(0, 200)})` : '';
       return new Refusal(`${this.#url.origin} answered ${status}${cause}; is --url Invoq's API port?`, reply);
     }
     const advice = status === 401 && !this.#token ? '; set --token or INVOQ_TOKEN' : '';
-    return new Refusal(`${text.trim()}${advice} (${code})`, reply);
+    return new Refusal(text.trim() + advice, reply);
   }
 
   #unreachable(error: NodeJS.ErrnoException): Error {
@@ -151,9 +150,6 @@ export class ApiClient {
     return new Error(`Lost the connection to ${this.#url.origin} (${(error as Error).message})`);
   }
 }
-
-/** A call that ran and failed has an error's status, and still the JSON of a finished call. */
-const isOk = (status: number, { headers }: ApiReply) => status < 300 || headers['invoq-error'] !== undefined;
 
 function upload(request: ClientRequest, payload: Buffer, sent: number, onProgress: ApiRequest['onProgress']): void {
   if (sent === payload.length) return void request.end();

@@ -48,7 +48,8 @@ export async function invoke(api: ApiClient, argument: string | undefined, flags
     if (flags.async) present<AsyncReply>(reply, flags, ({ ReqId }) => say(ReqId));
     else showAnswer(reply, flags);
   } catch (error) {
-    throw warning ? new Error(`${(error as Error).message}; the ${warning}`) : error;
+    const code = error instanceof Refusal && error.reply.headers['invoq-error'];
+    throw new Error(`${(error as Error).message}${code ? ` (${code})` : ''}${warning ? `; the ${warning}` : ''}`);
   }
   if (warning) note(`invoq: The ${failureLine(warning)}`);
 }
