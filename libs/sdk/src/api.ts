@@ -68,9 +68,9 @@ export type Handler = { handle(input: unknown, context: Context): unknown }['han
 export interface FunctionDefinition {
   readonly handler: Handler;
   readonly description?: string;
-  /** A JSON Schema of the input. */
+  /** A JSON Schema of the input. It is shown with the function, and not enforced. */
   readonly requestFormat?: object;
-  /** A JSON Schema of the result. */
+  /** The same for the result. */
   readonly responseFormat?: object;
   /** Defaults to 30000. */
   readonly timeoutMs?: number;

@@ -12,13 +12,13 @@ export function published(error: unknown, code: string): InvoqError {
   return error instanceof EngineError ? errorOf(error.failure) : new InvoqError(code, messageOf(error));
 }
 
-/** These tell the engine that a call never started, so that it may run again. A handler that throws has started. */
-const NEVER_STARTED = new Set([BUSY.code, 'overloaded', 'unavailable', 'function_not_found']);
+/** These say that a call never started or lost its worker. That is untrue of a handler whose nested call threw one. */
+const ENGINE_VERDICTS = new Set([BUSY.code, 'overloaded', 'unavailable', 'function_not_found', 'invocation_stopped']);
 
 /** What the caller is told of something a handler threw. */
 export function failureOfThrown(thrown: unknown): Failure {
   const { code, message, stack } = Object(thrown) as Record<string, unknown>;
-  const keepsCode = typeof code === 'string' && code !== '' && !NEVER_STARTED.has(code);
+  const keepsCode = typeof code === 'string' && code !== '' && !ENGINE_VERDICTS.has(code);
   return {
     code: keepsCode ? code : 'execution_error',
     message: typeof message === 'string' ? message : typeof thrown === 'string' ? thrown : inspect(thrown),
