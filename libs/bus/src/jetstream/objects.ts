@@ -9,7 +9,10 @@ export class Objects {
   readonly #use: <T>(operation: (store: ObjectStore) => Promise<T>) => Promise<T>;
 
   constructor(jetStream: JetStream, name: string) {
-    this.#use = jetStream.resource(({ client }) => client.views.os(name, { replicas: jetStream.replicas }));
+    // The client copies its options into the stream's config, where newer servers refuse `replicas` as unknown.
+    // It still reads a property that is not enumerable.
+    const options = () => Object.defineProperty({}, 'replicas', { value: jetStream.replicas });
+    this.#use = jetStream.resource(({ client }) => client.views.os(name, options()));
   }
 
   async put(name: string, bytes: Uint8Array): Promise<void> {
