@@ -1,11 +1,11 @@
 import type { Platform } from '@invoq/platform';
 import { type Failure, failed, failure, type Outcome } from '@invoq/protocol';
+import { CANNOT_RUN, CANNOT_WAIT, outlookFor } from '../core/admission.ts';
 import { Dispatcher } from '../core/dispatcher.ts';
-import { forecastWaitMs, isInTime, retryAfterMs } from '../core/forecast.ts';
+import { retryAfterMs } from '../core/forecast.ts';
 import type { Lane } from '../core/model.ts';
 import type { Observer, ShedReason } from '../observe/observer.ts';
 import type { Offloader } from '../offload/offloader.ts';
-import type { LocalOutlook } from '../offload/policy.ts';
 import { Scaler } from '../scaling/scaler.ts';
 import type { Call } from './call.ts';
 import type { Catalog } from './catalog.ts';
@@ -66,7 +66,7 @@ export class Placement {
     if (!prefersElsewhere && this.dispatcher.tryStart(call, now)) return;
 
     const obstacle = absence ?? this.#obstacleTo(call);
-    const local = this.#outlook(call, obstacle, now);
+    const local = obstacle ? CANNOT_RUN : outlookFor(call, now);
     if (mayOffload) {
       const asking = hasAsked ? undefined : this.#offloader.askFirst(call, local, now);
       if (asking) return void asking.then(() => call.isDone || this.place(call, absence, true));
@@ -84,18 +84,6 @@ export class Placement {
   cancel(call: Call): void {
     call.abandon();
     this.dispatcher.withdraw(call);
-  }
-
-  /** What a call that found no free slot can expect here. */
-  #outlook(call: Call, obstacle: Failure | undefined, now: number): LocalOutlook {
-    if (obstacle) return { canRun: false, isInTime: false };
-    const { lane, tier } = call;
-    if (tier.isJob) return { canRun: true, isInTime: true };
-    const waitMs = forecastWaitMs(lane, tier, call.dueAt, now);
-    const hasSlot = lane.waiting < lane.spareSlots;
-    const isUnknown = waitMs === undefined || (lane.isWarming && !call.hasDeadline);
-    const fits = hasSlot || isUnknown || isInTime(call, waitMs, lane.service.cautiousMs, now);
-    return { canRun: true, hasSlot, waitMs, serviceMs: lane.service.meanMs, isInTime: fits };
   }
 
   #obstacleTo({ invocation: { functionId }, target: { lane, version } }: Call): Failure | undefined {
@@ -125,7 +113,7 @@ export class Placement {
   #offloadOrShed(call: Call, reason: ShedReason): void {
     const now = performance.now();
     const shed = () => this.#shed(call, reason, performance.now());
-    if (!call.mayOffload || !this.#offloader.tryOffload(call, { canRun: true, isInTime: false }, now, shed)) shed();
+    if (!call.mayOffload || !this.#offloader.tryOffload(call, CANNOT_WAIT, now, shed)) shed();
   }
 
   #shed(call: Call, reason: ShedReason, now: number): void {

@@ -2,17 +2,17 @@ import { callScheduler, type OnOutcome } from '@invoq/cluster';
 import type { Platform } from '@invoq/platform';
 import { type Invocation, type Outcome, roundMs } from '@invoq/protocol';
 import type { Call } from '../calls/call.ts';
+import { CANNOT_RUN, type LocalOutlook } from '../core/admission.ts';
 import { isInTime } from '../core/forecast.ts';
 import type { Observer } from '../observe/observer.ts';
 import type { Peer } from './peer.ts';
 import type { Peers } from './peers.ts';
-import { chooseRemote, type LocalOutlook, type RemoteOutlook } from './policy.ts';
+import { chooseRemote, type RemoteOutlook } from './policy.ts';
 
 type Remote = RemoteOutlook & { readonly peer: Peer; readonly scheduler: string };
 
 /** With these, and no worker named in the report, the other area did not start the call. */
 const REFUSALS = new Set(['overloaded', 'unavailable', 'function_not_found']);
-const NOT_HERE: LocalOutlook = { canRun: false, isInTime: false };
 
 /** Moves calls to other areas, as `--policy` says. */
 export class Offloader {
@@ -73,8 +73,8 @@ export class Offloader {
     if (!this.isEnabled || !call.mayOffload) return undefined;
     const { functionId } = call.invocation;
     this.notice(functionId, performance.now());
-    await this.#peers.ask(functionId, this.#unasked(functionId, NOT_HERE));
-    const remote = chooseRemote(this.#platform.settings.policy, NOT_HERE, this.#remotes(call, performance.now()));
+    await this.#peers.ask(functionId, this.#unasked(functionId, CANNOT_RUN));
+    const remote = chooseRemote(this.#platform.settings.policy, CANNOT_RUN, this.#remotes(call, performance.now()));
     return remote && new Promise((resolve) => this.#send(remote, call.invocation, resolve));
   }
 

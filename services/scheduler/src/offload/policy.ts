@@ -1,18 +1,9 @@
 import type { Settings } from '@invoq/config';
+import type { LocalOutlook } from '../core/admission.ts';
 
 export type Policy = Settings['policy'];
 
-/** What a call that found no free slot can expect in its own area. */
-export interface LocalOutlook {
-  readonly canRun: boolean;
-  /** An instance can be started for it. */
-  readonly hasSlot?: boolean;
-  readonly isInTime: boolean;
-  readonly waitMs?: number;
-  readonly serviceMs?: number;
-}
-
-/** What it can expect in another area that has the function. */
+/** What a call can expect in another area that has the function. */
 export interface RemoteOutlook {
   readonly isCloud: boolean;
   readonly isInTime: boolean;
