@@ -58,6 +58,8 @@ export interface TriggerBinding {
   readonly metadata?: JsonText;
   /** Which shape an `http` trigger's request and response have. */
   readonly dialect: 'spec' | 'sdk';
+  /** Unix time in milliseconds. Of two bindings on one route, the later serves it. */
+  readonly createdAt?: number;
 }
 
 export interface TriggerType {
@@ -77,6 +79,7 @@ export interface WorkerProfile {
   readonly pid?: number;
   readonly isolation?: string;
   readonly ipAddress?: string;
+  readonly dialect?: TriggerBinding['dialect'];
 }
 
 interface WorkerBase {
