@@ -5,6 +5,7 @@ import type { Settings } from '@invoq/config';
 import type { Role } from '@invoq/protocol';
 import { Functions, JobResults, type Table, type TriggerRecord, triggerTable } from '@invoq/registry';
 import { type Log, Metrics, type Tracer } from '@invoq/telemetry';
+import { Bindings, followBindings } from '@invoq/triggers';
 
 /** `starting` lasts until the process has joined its area. */
 export type Phase = 'starting' | 'serving' | 'draining';
@@ -18,7 +19,10 @@ export interface Platform {
   readonly bus: Bus;
   readonly jetStream: JetStream;
   readonly functions: Functions;
+  /** Lasting triggers, as they are stored. */
   readonly triggers: Table<TriggerRecord>;
+  /** The triggers in force: those of workers and the lasting ones. */
+  readonly bindings: Bindings;
   readonly jobResults: JobResults;
   readonly jobs: JobDesk;
   readonly directory: Directory;
@@ -57,6 +61,9 @@ export function createPlatform(settings: Settings, roles: readonly Role[], log: 
   const metrics = new Metrics();
   const functions = new Functions(stores, settings.area);
   const directory = new Directory(bus.id);
+  const triggers = triggerTable(stores);
+  const bindings = new Bindings();
+  followBindings(bindings, directory, triggers, settings.area);
   const jobResults = new JobResults(jetStream, {
     ttlMs: settings.resultTtlMs,
     ownsLimits: roles.includes('scheduler'),
@@ -83,7 +90,8 @@ export function createPlatform(settings: Settings, roles: readonly Role[], log: 
     metrics,
     tracer,
     functions,
-    triggers: triggerTable(stores),
+    triggers,
+    bindings,
     jobResults,
     jobs: new JobDesk(bus, jobResults, settings.area),
     directory,

@@ -1,0 +1,114 @@
+import { decodeText, InputError } from '@invoq/input';
+import { InvoqError, JSON_NULL, type JsonText, jsonMembers, jsonObject, parseJson, toJson } from '@invoq/protocol';
+import { decodeSegment } from './route.ts';
+
+type Pairs = readonly (readonly [name: string, value: string])[];
+
+/** A request that matched a route. */
+export interface HttpRequest {
+  readonly method: string;
+  /** The route's pattern, not the URL. */
+  readonly path: string;
+  readonly parameters: Pairs;
+  readonly query: Pairs;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Buffer;
+}
+
+/** A response as a function asked for it. Its headers are not checked yet. */
+export interface HttpAnswer {
+  readonly status: number;
+  readonly headers: Pairs;
+  readonly body: string;
+}
+
+const JSON_HEADER = ['Content-Type', 'application/json'] as const;
+
+function readJson(body: Buffer) {
+  try {
+    return parseJson(decodeText(body));
+  } catch (error) {
+    if (error instanceof InputError) return { ok: false, reason: error.message } as const;
+    throw error;
+  }
+}
+
+/** The JSON body, over the path parameters, over the query. A body that is no object is passed on alone. */
+export function mergedInput({ parameters, query, body }: HttpRequest): JsonText {
+  const fromUrl = new Map([...query, ...parameters.map(([name, value]) => [name, decodeSegment(value)] as const)]);
+  if (body.length === 0) return toJson(Object.fromEntries(fromUrl));
+  const json = readJson(body);
+  if (!json.ok) throw new InvoqError('validation_error', `The request body is not JSON: ${json.reason}`);
+  const text = json.text.trim() as JsonText;
+  if (fromUrl.size === 0 || !text.startsWith('{')) return text;
+  const members = jsonMembers(text);
+  for (const name of members.keys()) fromUrl.delete(name);
+  return jsonObject(Object.fromEntries(fromUrl), Object.fromEntries(members));
+}
+
+export function bareAnswer(result: JsonText): HttpAnswer {
+  return { status: 200, headers: [JSON_HEADER], body: result };
+}
+
+function describe({ method, parameters, query, headers }: HttpRequest) {
+  return { method, path_params: Object.fromEntries(parameters), query_params: Object.fromEntries(query), headers };
+}
+
+/** iii offers a body that is not JSON on a channel. Invoq has none, so it adds the text as `raw_body`. */
+export function envelopeInput(request: HttpRequest): JsonText {
+  const { method, path, headers, body } = request;
+  const isJson = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i.test(headers['content-type'] ?? '');
+  const json = isJson ? readJson(body) : undefined;
+  const raw_body = json?.ok || body.length === 0 ? undefined : body.toString();
+  const envelope = { path, ...describe(request), trigger: { type: 'http', path, method }, raw_body };
+  return jsonObject(envelope, { body: json?.ok ? json.text : JSON_NULL });
+}
+
+const badAnswer = (reason: string) =>
+  new InvoqError('execution_error', `The function's result is not an HTTP response: ${reason}`);
+
+/** Reads `{status_code?, headers?, body?}`. Throws an `execution_error` that names the field. */
+export function envelopeAnswer(result: JsonText): HttpAnswer {
+  const members = jsonMembers(result);
+  const status: unknown = JSON.parse(members.get('status_code') ?? members.get('statusCode') ?? 'null') ?? 200;
+  if (typeof status !== 'number' || !Number.isInteger(status) || status < 200 || status > 599) {
+    throw badAnswer('status_code must be a whole number from 200 to 599');
+  }
+  const headers = readHeaders(JSON.parse(members.get('headers') ?? 'null') ?? []);
+  const body = members.get('body') ?? '{}';
+  if (!headers.some(([name]) => name.toLowerCase() === 'content-type')) {
+    return { status, headers: [...headers, JSON_HEADER], body };
+  }
+  if (body === 'null') return { status, headers, body: '' };
+  return { status, headers, body: body.startsWith('"') ? JSON.parse(body) : body };
+}
+
+function readHeaders(given: unknown): Pairs {
+  if (Array.isArray(given)) {
+    return given.map((line) => {
+      const colon = typeof line === 'string' ? line.indexOf(':') : -1;
+      if (colon === -1) throw badAnswer('a list of headers must hold "Name: value" strings');
+      return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
+    });
+  }
+  if (typeof given !== 'object') throw badAnswer('headers must be an object or a list');
+  return Object.entries(given as object).flatMap(([name, values]) =>
+    [values ?? []].flat().map((value: unknown) => {
+      if (typeof value === 'object') throw badAnswer(`the header ${name} must be text`);
+      return [name, String(value)] as const;
+    }),
+  );
+}
+
+export function middlewareInput(request: HttpRequest): JsonText {
+  return toJson({ phase: 'preHandler', request: describe(request), context: {} });
+}
+
+/** The middleware's own answer, or undefined to go on. Anything unclear throws, which blocks the call. */
+export function middlewareVerdict(result: JsonText): HttpAnswer | undefined {
+  const members = jsonMembers(result);
+  const action: unknown = JSON.parse(members.get('action') ?? 'null');
+  if (action === 'continue') return undefined;
+  if (action === 'respond') return envelopeAnswer(members.get('response') ?? JSON_NULL);
+  throw new InvoqError('execution_error', 'A middleware function must return the action "continue" or "respond"');
+}

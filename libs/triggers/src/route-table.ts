@@ -1,0 +1,105 @@
+import { decodeSegment, HTTP_METHODS, type Route, type Segment, splitPath } from './route.ts';
+
+/** What a route leads to. Of several on one route, the newest serves it. */
+export interface Routed {
+  readonly createdAt: number;
+}
+
+export interface RouteMatch<T> {
+  readonly target: T;
+  readonly route: Route;
+  /** As they stand in the URL, still percent-encoded. */
+  readonly parameters: readonly (readonly [name: string, value: string])[];
+}
+
+/** The key of the branch that any segment may take. */
+const ANY = null;
+
+class Branch<T> {
+  readonly children = new Map<string | typeof ANY, Branch<T>>();
+  readonly targets = new Map<T, Route>();
+}
+
+const keyOf = (segment: Segment) => ('literal' in segment ? segment.literal : ANY);
+
+/** A tree of path segments, so that neither adding a route nor matching one depends on how many there are. */
+export class RouteTable<T extends Routed> {
+  readonly #root = new Branch<T>();
+
+  add(route: Route, target: T): void {
+    let branch = this.#root;
+    for (const key of route.segments.map(keyOf)) {
+      const child = branch.children.get(key) ?? new Branch<T>();
+      branch.children.set(key, child);
+      branch = child;
+    }
+    branch.targets.set(target, route);
+  }
+
+  remove(route: Route, target: T): void {
+    const prune = (branch: Branch<T>, depth: number): void => {
+      const segment = route.segments[depth];
+      if (!segment) return void branch.targets.delete(target);
+      const child = branch.children.get(keyOf(segment));
+      if (!child) return;
+      prune(child, depth + 1);
+      if (child.targets.size + child.children.size === 0) branch.children.delete(keyOf(segment));
+    };
+    prune(this.#root, 0);
+  }
+
+  /** A literal segment wins over a parameter, and `HEAD` falls back on `GET`. */
+  match(method: string, pathname: string): RouteMatch<T> | undefined {
+    if (this.#root.children.size + this.#root.targets.size === 0) return undefined;
+    const parts = splitPath(pathname);
+    const found = search(this.#root, method, parts, 0);
+    if (!found) return method === 'HEAD' ? this.match('GET', pathname) : undefined;
+    const [target, route] = found;
+    const parameters = route.segments.flatMap((segment, index) =>
+      'parameter' in segment ? [[segment.parameter, parts[index] ?? ''] as const] : [],
+    );
+    return { target, route, parameters };
+  }
+
+  methodsAt(pathname: string): string[] {
+    return HTTP_METHODS.filter((method) => this.match(method, pathname));
+  }
+
+  /** Everything on a route that matches the same requests. */
+  withShapeOf(route: Route): [T, Route][] {
+    return [...(this.#descend(route.segments)?.targets ?? [])].filter(([, { method }]) => method === route.method);
+  }
+
+  /** Everything whose path starts with this segment. */
+  *under(first: Segment): Generator<T> {
+    const start = this.#descend([first]);
+    const branches = start ? [start] : [];
+    for (const branch of branches) {
+      yield* branch.targets.keys();
+      for (const child of branch.children.values()) branches.push(child);
+    }
+  }
+
+  #descend(segments: readonly Segment[]): Branch<T> | undefined {
+    return segments.reduce<Branch<T> | undefined>((branch, next) => branch?.children.get(keyOf(next)), this.#root);
+  }
+}
+
+function search<T extends Routed>(
+  branch: Branch<T> | undefined,
+  method: string,
+  parts: readonly string[],
+  depth: number,
+): [T, Route] | undefined {
+  if (!branch) return undefined;
+  const part = parts[depth];
+  if (part !== undefined) {
+    const literal = search(branch.children.get(decodeSegment(part)), method, parts, depth + 1);
+    return literal ?? (part === '' ? undefined : search(branch.children.get(ANY), method, parts, depth + 1));
+  }
+  let newest: [T, Route] | undefined;
+  for (const entry of branch.targets) {
+    if (entry[1].method === method && (!newest || entry[0].createdAt >= newest[0].createdAt)) newest = entry;
+  }
+  return newest;
+}
