@@ -1,6 +1,95 @@
-import type { Platform, Service } from '@invoq/platform';
+import { createListener, listen, type Platform, type Service } from '@invoq/platform';
+import { callMetrics } from '@invoq/telemetry';
+import { WebSocketServer } from 'ws';
+import { ExternalFunctions } from '../external/index.ts';
 import type { HostedWorkers } from '../hosted-workers.ts';
+import { admitVisitor, refuseUpgrade, type Visitor } from './handshake.ts';
+import { CLOSE, Peer, TICKS_OF_SILENCE } from './peer.ts';
+import { type Port, provideSessionProcedures } from './port.ts';
+import { Providers } from './providers.ts';
+import { Session } from './session.ts';
+import { Telemetry } from './telemetry/index.ts';
 
-export async function startWorkerPort(_platform: Platform, _hosted: HostedWorkers): Promise<Service> {
-  return { addresses: {}, drain: async () => {}, close: async () => {} };
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+/** A frame this many times the payload limit closes the socket unread. A smaller excess gets an error reply. */
+const FRAME_LIMIT_FACTOR = 4;
+const MIN_FRAME_LIMIT_BYTES = 16 * 1024 * 1024;
+
+/** Serves iii workers, and presents each one to the area as a worker of this adapter. */
+export async function startWorkerPort(platform: Platform, hosted: HostedWorkers): Promise<Service> {
+  const { settings, access, metrics } = platform;
+  const peers = new Set<Peer>();
+  const sessions = new Map<string, Session>();
+  const port: Port = {
+    platform,
+    hosted,
+    sessions,
+    providers: new Providers(platform, sessions),
+    external: new ExternalFunctions(settings),
+    telemetry: new Telemetry(platform, process.env),
+    recordCall: callMetrics(metrics, 'socket'),
+  };
+  provideSessionProcedures(port);
+  metrics.gauge('socket_workers', 'iii workers connected to this adapter', [], () => [[{}, sessions.size]]);
+
+  function welcome(peer: Peer, visitor: Visitor): void {
+    const stopWatching = access.whileValid(visitor.principal, () => {
+      peer.close(CLOSE.policyViolation, 'The token expired or was revoked');
+      session?.end();
+    });
+    const session = visitor.purpose === 'worker' ? new Session(port, peer, visitor) : undefined;
+    if (!session) peer.onMessage((bytes) => peer.isOpen && port.telemetry.receive(bytes, visitor.principal));
+    peers.add(peer);
+    peer.onClose(() => {
+      peers.delete(peer);
+      stopWatching();
+      session?.end();
+    });
+  }
+
+  const webSockets = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload: Math.max(FRAME_LIMIT_FACTOR * settings.maxPayloadBytes, MIN_FRAME_LIMIT_BYTES),
+    // `ws` would close the socket on a bad frame. `decodeFrame` checks instead, and the frame alone is refused.
+    skipUTF8Validation: true,
+  });
+  const timeouts = { headersTimeout: HANDSHAKE_TIMEOUT_MS, requestTimeout: HANDSHAKE_TIMEOUT_MS };
+  const server = createListener(settings, { ...timeouts, connectionsCheckingInterval: 1000 }, (_request, response) => {
+    response.writeHead(426, { 'content-type': 'text/plain', upgrade: 'websocket', connection: 'close' });
+    response.end('This port serves iii workers over WebSocket\n');
+  });
+  server.on('upgrade', (request, socket, head) => {
+    const visitor = admitVisitor(platform, request);
+    if ('status' in visitor) return refuseUpgrade(socket, visitor);
+    if (peers.size >= settings.maxWorkerSockets) {
+      const message = `The worker port is at its limit of ${settings.maxWorkerSockets} sockets (max-worker-sockets)`;
+      return refuseUpgrade(socket, { status: 503, message });
+    }
+    webSockets.handleUpgrade(request, socket, head, (webSocket) =>
+      welcome(new Peer(webSocket, socket, settings.maxWorkerBacklogBytes), visitor),
+    );
+  });
+  const url = await listen(server, settings, settings.workerPort, '--worker-port');
+  const ticker = setInterval(() => {
+    for (const peer of peers) peer.tick();
+  }, settings.workerSilenceMs / TICKS_OF_SILENCE);
+
+  return {
+    addresses: { workers: url.replace(/^http/, 'ws') },
+    async drain() {
+      server.close();
+      await Promise.all([...sessions.values()].map((session) => session.drain()));
+      for (const peer of peers) peer.close(CLOSE.serviceRestart, 'The worker-adapter is stopping');
+      await port.telemetry.flush();
+    },
+    async close() {
+      clearInterval(ticker);
+      server.close();
+      server.closeAllConnections();
+      for (const session of sessions.values()) session.end();
+      for (const peer of peers) peer.drop('the worker-adapter stopped');
+      await port.external.close();
+    },
+  };
 }
