@@ -1,9 +1,45 @@
 import type { Platform } from '@invoq/platform';
-import { failed, functionNotFound, type Invocation, type Outcome } from '@invoq/protocol';
+import {
+  checkResult,
+  failed,
+  functionNotFound,
+  type Invocation,
+  inputOf,
+  type Outcome,
+  succeeded,
+} from '@invoq/protocol';
+import { unsupportedFeature } from '@invoq/triggers';
+import type { BuiltIn } from './built-in.ts';
+import { functionBuiltIns } from './functions.ts';
+import { lastingTriggerBuiltIns } from './lasting-triggers.ts';
+import { logBuiltIns } from './log.ts';
+import { publishBuiltIns } from './publish.ts';
+import { triggerListBuiltIns } from './trigger-lists.ts';
+import { workerBuiltIns } from './workers.ts';
+
+export { unsupportedFeature };
 
 /** Answers a call to a built-in function. It may throw an `InvoqError` instead. */
 export type CallBuiltIn = (invocation: Invocation) => Promise<Outcome>;
 
-export function createBuiltIns(_platform: Platform): CallBuiltIn {
-  return async ({ functionId }) => failed(functionNotFound(functionId));
+/** The doors have already checked that the caller may use the built-in. */
+export function createBuiltIns(platform: Platform): CallBuiltIn {
+  const builtIns = new Map<string, BuiltIn>();
+  const groups = [
+    functionBuiltIns(builtIns),
+    workerBuiltIns,
+    triggerListBuiltIns,
+    lastingTriggerBuiltIns,
+    publishBuiltIns,
+    logBuiltIns,
+  ];
+  for (const [id, builtIn] of groups.flatMap((group) => Object.entries<BuiltIn>(group))) builtIns.set(id, builtIn);
+
+  return async ({ functionId, args, options }) => {
+    const builtIn = builtIns.get(functionId);
+    if (!builtIn) return failed(unsupportedFeature(functionId) ?? functionNotFound(functionId));
+    const result = await builtIn.run(platform, inputOf(args), options);
+    const excess = checkResult(result, platform.settings);
+    return excess ? failed(excess) : succeeded(result);
+  };
 }
