@@ -13,7 +13,7 @@ import {
   subjects,
 } from '@invoq/protocol';
 import { tagNotFound } from '@invoq/registry';
-import type { CallBuiltIn } from '../builtins/index.ts';
+import { type CallBuiltIn, unsupportedFeature } from '../builtins/index.ts';
 import type { QosClasses, Tier } from '../core/classes.ts';
 import type { Jobs } from '../jobs/jobs.ts';
 import type { Observer } from '../observe/observer.ts';
@@ -138,7 +138,7 @@ export class Intake {
     if (isBuiltIn(functionId))
       return { code: 'validation_error', message: `The built-in '${functionId}' cannot be called as a job` };
     if (tag !== undefined && this.#platform.invoker.exists(functionId)) return tagNotFound(functionId, tag);
-    return functionNotFound(functionId);
+    return unsupportedFeature(functionId) ?? functionNotFound(functionId);
   }
 }
 
