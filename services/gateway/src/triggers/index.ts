@@ -1,5 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Platform } from '@invoq/platform';
+import { splitTarget } from '../http/target.ts';
+import { Exchange } from './exchange.ts';
 
 export interface HttpTriggers {
   /** Answers the request if an HTTP trigger matches it. Otherwise returns false and leaves it untouched. */
@@ -8,6 +10,15 @@ export interface HttpTriggers {
   allowedMethods(pathname: string): string[];
 }
 
-export function createHttpTriggers(_platform: Platform): HttpTriggers {
-  return { serve: () => false, allowedMethods: () => [] };
+export function createHttpTriggers(platform: Platform): HttpTriggers {
+  const { routes } = platform.bindings;
+  return {
+    serve(request, response) {
+      const { path, search } = splitTarget(request.url);
+      const match = routes.match(request.method ?? 'GET', path);
+      if (match) new Exchange(platform, match, response).start(request, search);
+      return match !== undefined;
+    },
+    allowedMethods: (pathname) => routes.methodsAt(pathname),
+  };
 }

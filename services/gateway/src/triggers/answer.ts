@@ -1,0 +1,54 @@
+import { type ServerResponse, validateHeaderName, validateHeaderValue } from 'node:http';
+import { type ErrorCode, type Failure, InvoqError, type Report, toJson } from '@invoq/protocol';
+import type { HttpAnswer } from '@invoq/triggers';
+import { JSON_TYPE, send, setFailureHeaders } from '../http/respond.ts';
+import { kindOf } from '../http/status.ts';
+import { withoutFolders } from '../public/errors.ts';
+import { canonicalName, headerOfText } from '../public/headers.ts';
+import { writeResponse } from '../public/response.ts';
+
+/** These describe the connection, which is the gateway's. It also counts `Content-Length` itself. */
+const FRAMING: ReadonlySet<string> = new Set(['Connection', 'Keep-Alive', 'Trailer', 'Transfer-Encoding', 'Upgrade']);
+
+/** As in iii, every other failure is 500, even a function that is missing: the route itself was found. */
+const STATUS: Readonly<Partial<Record<ErrorCode, number>>> = {
+  validation_error: 400,
+  payload_too_large: 413,
+  overloaded: 429,
+  unavailable: 503,
+  timeout: 504,
+};
+
+/** Throws an `execution_error`, with nothing written, if a header cannot be sent. */
+export function sendAnswer(response: ServerResponse, { status, headers: given, body }: HttpAnswer): void {
+  const headers = new Map<string, string[]>();
+  for (const [givenName, text] of given) {
+    const [name, value] = [canonicalName(givenName), headerOfText(text)];
+    try {
+      validateHeaderName(name);
+      validateHeaderValue(name, value);
+    } catch {
+      throw new InvoqError('execution_error', `The function's header ${JSON.stringify(name)} is not valid in HTTP`);
+    }
+    if (!FRAMING.has(name) && !headers.get(name)?.push(value)) headers.set(name, [value]);
+  }
+  writeResponse(response, { status, headers, body: Buffer.from(body) });
+}
+
+export function sendSkipped(response: ServerResponse): void {
+  const error = { code: 'CONDITION_NOT_MET', message: "The request does not meet the route's condition" };
+  send(response, 422, JSON_TYPE, toJson({ error, skipped: true }));
+}
+
+export function sendTriggerFailure(
+  response: ServerResponse,
+  cause: Failure,
+  report: Report | undefined,
+  errorId: string,
+): void {
+  if (response.headersSent) return void response.destroy();
+  const kind = kindOf(cause, report);
+  const message = kind === 'internal_error' ? 'Internal server error' : withoutFolders(cause.message);
+  setFailureHeaders(response, cause);
+  send(response, STATUS[kind] ?? 500, JSON_TYPE, toJson({ error: { code: cause.code, message, error_id: errorId } }));
+}
