@@ -117,13 +117,8 @@ describe('one line names the cause and the flag', () => {
     // A real broker, whose greeting is given an older version on the way.
     await listenOn(port, (client) => {
       const upstream = connect(broker.port, '127.0.0.1');
-      upstream.once('data', (info) => {
-        client.write(String(info).replace(/"version":"[^"]+"/, '"version":"2.9.10"'));
-        client
-          .on('error', () => {})
-          .pipe(upstream.on('error', () => {}))
-          .pipe(client);
-      });
+      upstream.on('data', (text) => client.write(String(text).replace(/"version":"[^"]+"/, '"version":"2.9.10"')));
+      client.on('error', () => {}).pipe(upstream.on('error', () => {}));
     });
     expect(await refusal('gateway', { nats: `127.0.0.1:${port}` })).toMatch(
       /is version 2\.9\.10.*2\.10 or newer.*--nats/,
