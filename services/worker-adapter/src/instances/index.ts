@@ -9,7 +9,7 @@ import {
   reserveInstance,
   retireInstance,
 } from '@invoq/protocol';
-import { versionById } from '@invoq/registry';
+import { latestVersion, versionById } from '@invoq/registry';
 import type { HostedWorkers } from '../hosted-workers.ts';
 import type { Program } from './executor.ts';
 import { openMachine } from './machine.ts';
@@ -51,7 +51,10 @@ export async function startInstances(platform: Platform, hosted: HostedWorkers):
     return null;
   });
   bus.provide(recentOutput, ({ functionId }) => output.recent(functionId));
-  functions.on('change', (functionId, record) => record ?? output.forget(functionId));
+  functions.on('change', (functionId, record) => {
+    pool.unpinOutdated(functionId, record && latestVersion(record).id);
+    if (!record) output.forget(functionId);
+  });
 
   return {
     addresses: {},

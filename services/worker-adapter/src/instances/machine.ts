@@ -1,4 +1,3 @@
-import { homedir } from 'node:os';
 import type { Settings } from '@invoq/config';
 import { InputError } from '@invoq/input';
 import type { Platform } from '@invoq/platform';
@@ -97,7 +96,7 @@ interface Isolation {
 async function chooseIsolation(settings: Settings, interpreters: readonly Interpreter[]): Promise<Isolation> {
   const { isolation, dataDir, tlsKey, natsCreds, natsTlsKey, natsConfig } = settings;
   if (isolation === 'none' || isolation === 'container') return { isolation };
-  const secrets = [dataDir, homedir(), tlsKey, natsCreds, natsTlsKey, natsConfig].filter((path) => path !== undefined);
+  const secrets = [dataDir, tlsKey, natsCreds, natsTlsKey, natsConfig].filter((path) => path !== undefined);
   const sandbox = await Bubblewrap.open(interpreters, secrets);
   if (typeof sandbox !== 'string') return { isolation: 'bubblewrap', sandbox };
   if (isolation === 'bubblewrap') throw new InputError(`--isolation bubblewrap does not work here: ${sandbox}`);

@@ -6,7 +6,8 @@ import { descendantsOf, readKernelFile } from './process-tree.ts';
 
 const INTERVAL_MS = 100;
 /** With many instances the looks grow rarer, so that they take no more than this share of the adapter's time. */
-const TIME_SHARE = 0.02;
+const TIME_SHARE = 0.05;
+const LONGEST_INTERVAL_MS = 1000;
 
 interface Watched {
   readonly limitBytes: number;
@@ -51,7 +52,8 @@ export class MemoryWatch implements Limiter {
     const bytesOf = this.#hasProc ? bytesUnder : await bytesByGroup();
     const startedAt = performance.now();
     for (const [pid, { limitBytes, onExcess }] of this.#watched) if (bytesOf(pid, limitBytes) > limitBytes) onExcess();
-    this.#lookIn(Math.max(INTERVAL_MS, (performance.now() - startedAt) / TIME_SHARE));
+    const affordableMs = (performance.now() - startedAt) / TIME_SHARE;
+    this.#lookIn(Math.min(Math.max(INTERVAL_MS, affordableMs), LONGEST_INTERVAL_MS));
   }
 }
 

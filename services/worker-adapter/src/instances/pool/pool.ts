@@ -62,6 +62,13 @@ export class Pool {
     this.#instances.get(instanceId)?.retire();
   }
 
+  /** `MinInstances` holds for the latest version only, which may need the very room that the one before it has. */
+  unpinOutdated(functionId: string, latestId: string | undefined): void {
+    for (const instance of this.#instances.values()) {
+      if (instance.plan.functionId === functionId && instance.versionId !== latestId) instance.pinned = false;
+    }
+  }
+
   reserve(request: InstanceRequest, program: Program): Reservation {
     if (this.#emptied) return { status: 'full' };
     const { functionId, version } = program;
