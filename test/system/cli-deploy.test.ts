@@ -21,7 +21,11 @@ it.each<[string, string, Files]>([
   ['nested', 'nested', { 'nested/src/main.py': 'def handler(params, context):\n    return 1' }],
   ['by-folder', 'by-folder/src/index.js', { 'by-folder/src/index.js': ONE }],
   ['esm', 'esm.js', { 'esm.js': 'export default () => 1', 'package.json': '{"type":"module"}' }],
-  ['my café', 'my café/', { 'my café/lib/a.js': ONE, 'my café/package.json': '\ufeff{"main":"./lib/a.js"}' }],
+  [
+    'my 函数 🙂',
+    'my 函数 🙂/',
+    { 'my 函数 🙂/lib/a.js': ONE, 'my 函数 🙂/package.json': '\ufeff{"main":"./lib/a.js"}' },
+  ],
   [
     'named',
     'invoq.yml',

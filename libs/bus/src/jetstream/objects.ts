@@ -4,6 +4,9 @@ import type { JetStream } from './jetstream.ts';
 
 const READ_TIMEOUT_MS = 60_000;
 
+/** The client passes a name to `btoa`, which throws for anything beyond Latin-1. */
+const stored = encodeURIComponent;
+
 /** A JetStream object store. Every method rejects with an `InvoqError`. */
 export class Objects {
   readonly #use: <T>(operation: (store: ObjectStore) => Promise<T>) => Promise<T>;
@@ -16,21 +19,24 @@ export class Objects {
   }
 
   async put(name: string, bytes: Uint8Array): Promise<void> {
-    await this.#use((store) => store.putBlob({ name }, bytes));
+    await this.#use((store) => store.putBlob({ name: stored(name) }, bytes));
   }
 
   /** The client checks the bytes against the stored digest. */
   get(name: string): Promise<Uint8Array | undefined> {
-    return this.#use(async (store) => (await bounded(store.getBlob(name))) ?? undefined);
+    return this.#use(async (store) => (await bounded(store.getBlob(stored(name)))) ?? undefined);
   }
 
   async delete(name: string): Promise<void> {
-    await this.#use((store) => store.delete(name));
+    await this.#use((store) => store.delete(stored(name)));
   }
 
   list(): Promise<{ name: string; storedAt: number }[]> {
     return this.#use(async (store) =>
-      (await bounded(store.list())).map(({ name, mtime }) => ({ name, storedAt: Date.parse(mtime) })),
+      (await bounded(store.list())).map(({ name, mtime }) => ({
+        name: decodeURIComponent(name),
+        storedAt: Date.parse(mtime),
+      })),
     );
   }
 }
