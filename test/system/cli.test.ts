@@ -80,6 +80,8 @@ describe('invoke', () => {
     const { stdout, stderr } = await invoq('invoke', 'echo', '-d', '{\n"a": 1,\n}');
     expect(JSON.parse(stdout)).toEqual(['{\n"a": 1,\n}']);
     expect(stderr).toMatch(/^invoq: The input was sent as a string, because it is not valid JSON: .* on line 3\n$/);
+    const file = join(folderWith({ 'a.json': '// note\n{}' }), 'a.json');
+    expect((await invoq('invoke', 'echo', '--data-file', file)).stderr).toContain('not valid JSON');
   });
 
   it('keeps timings, output and stacks on stderr', async () => {
@@ -127,6 +129,7 @@ describe('a failure is one line', () => {
     [2, ['invoke', 'echo', '--max-response-time', 'soon'], 'a time such as 250ms'],
     [2, ['invok'], "unknown command 'invok' (Did you mean invoke?)"],
     [2, ['list', '--tokn=hunter2'], "unknown option '--tokn'"],
+    [2, ['--token=hunter2', 'list'], '--token goes after the command'],
     [2, ['list', '--url', 'nats://127.0.0.1'], '--url must be an address'],
     [2, ['up', '--api-prot', '1'], 'Did you mean --api-port?'],
     [2, ['trigger', 'add', 'echo'], 'exactly one of'],
@@ -148,6 +151,7 @@ describe('a failure is one line', () => {
     const server = createServer((_request, response) => response.end('<html>')).listen(port, '127.0.0.1');
     onCleanup(() => server.close());
     expect(await list()).toContain("answered 200; is --url Invoq's API port?");
+    expect((await invoq('list', '--url', engine.http)).stderr).toContain("is --url Invoq's API port?");
   });
 });
 

@@ -26,6 +26,25 @@ describe('parseYaml', () => {
     expect(() => parseYaml('token: hunter2\ntoken: hunter3')).toThrow(/^Map keys must be unique at line 2, column 1$/);
   });
 
+  it.each([
+    ['```yaml\na: 1\n```', 'line 1 is a Markdown fence; delete it'],
+    ['a: 1\nb:\u00a02', 'line 2 has a no-break space'],
+    ['env:\n\u00a0\u00a0A: b', 'line 2 has a no-break space'],
+    ['name: “shop”', 'line 1 has curly quotes'],
+    ['a: 1\n---\nb: 2', 'a second document starts on line 2'],
+    ['- cron: */5 * * * *', /at line 1, column \d+; put the value in quotes$/],
+  ])('names the cause in %j', (text, message) => {
+    expect(() => parseYaml(text)).toThrow(message);
+  });
+
+  it('takes those same marks as part of a text', () => {
+    expect(parseYaml('a: |\n  “Hi”\n\n  \u00a0x\nb: "“Hi”"\nc: 5\u00a0kg')).toEqual({
+      a: '“Hi”\n\n\u00a0x\n',
+      b: '“Hi”',
+      c: '5\u00a0kg',
+    });
+  });
+
   it('keeps __proto__ as plain data', () => {
     expect(Object.entries(parseYaml('__proto__: x') as object)).toEqual([['__proto__', 'x']]);
   });

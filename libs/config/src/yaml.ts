@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { decodeText, describeFileFault, foldKey, InputError } from '@invoq/input';
 import { messageOf } from '@invoq/protocol';
-import { type Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, visit } from 'yaml';
+import { type Document, isAlias, isMap, isScalar, isSeq, parseDocument, Scalar, visit, type YAMLError } from 'yaml';
 
 export interface YamlOptions {
   /** A mapping or list under one of these keys has no schema to type it, and is given as JSON text. */
@@ -12,13 +12,14 @@ export interface YamlOptions {
 export function parseYaml(text: string, { jsonKeys = [] }: YamlOptions = {}): unknown {
   try {
     const options = { schema: 'failsafe', customTags: ['null' as const], merge: true, logLevel: 'error' as const };
-    const document = parseDocument(text.replace(/\r\n?/g, '\n'), options);
-    if (document.errors[0]) throw document.errors[0];
+    const source = text.replace(/\r\n?/g, '\n');
+    checkNotPasted(source);
+    const document = parseDocument(source, options);
+    if (document.errors[0]) throw new InputError(explain(document.errors[0], source));
     if (jsonKeys.length > 0) replaceWithJson(document, jsonKeys);
     return document.toJS();
   } catch (error) {
-    // The first line has the cause and the place; the rest quotes the file, which may hold secrets.
-    throw new InputError(messageOf(error).replace(/:?\n.*/s, ''));
+    throw new InputError(messageOf(error));
   }
 }
 
@@ -28,6 +29,33 @@ export function readYamlFile(path: string, options?: YamlOptions): unknown {
   } catch (error) {
     throw new InputError(`${path}: ${describeFileFault(error)}`);
   }
+}
+
+/** What copying from a web page or a chat leaves behind. The parser would misread it, or blame something else. */
+const PASTE_MARKS = [
+  [/^```/, 'is a Markdown fence; delete it'],
+  [/^[ -]*([\w-]+:)?\u00a0/, 'has a no-break space; type an ordinary one'],
+  [/^[ -]*([\w-]+: +)?(“[^“”]*”|‘[^‘’]*’) *$/, 'has curly quotes around a value; use straight ones'],
+] as const;
+
+function checkNotPasted(source: string): void {
+  let blockIndent = Number.POSITIVE_INFINITY;
+  for (const [index, line] of source.split('\n').entries()) {
+    // The lines under `key: |` are free text.
+    const indent = line.search(/[^ ]/);
+    if (indent === -1 || indent > blockIndent) continue;
+    blockIndent = /[:-] +[|>][\d+-]* *(#.*)?$/.test(line) ? indent : Number.POSITIVE_INFINITY;
+    const mark = PASTE_MARKS.find(([pattern]) => pattern.test(line));
+    if (mark) throw new InputError(`line ${index + 1} ${mark[1]}`);
+  }
+}
+
+function explain({ code, message, linePos }: YAMLError, source: string): string {
+  const line = linePos?.[0].line ?? 1;
+  if (code === 'MULTIPLE_DOCS') return `a second document starts on line ${line}; keep one`;
+  const needsQuotes = /(:|^ *-) +[*@`%]/.test(source.split('\n')[line - 1] ?? '');
+  // The first line has the cause and the place; the rest quotes the file, which may hold secrets.
+  return message.replace(/:?\n.*/s, '') + (needsQuotes ? '; put the value in quotes' : '');
 }
 
 function replaceWithJson(document: Document, keys: readonly string[]): void {

@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addClientCommands } from './commands/index.ts';
-import { EXIT, exitCodeOf } from './commands/terminal/exit.ts';
+import { EXIT, Exit, exitCodeOf } from './commands/terminal/exit.ts';
 import { failureLine } from './commands/terminal/text.ts';
 import { SERVER_COMMANDS } from './server/command-names.ts';
 
@@ -27,6 +27,8 @@ const program = new Command('invoq')
 const [first, second] = process.argv.slice(2);
 
 try {
+  const misplaced = /^--(url|token)\b/.exec(first ?? '')?.[0];
+  if (misplaced) throw new Exit('usage', `${misplaced} goes after the command, as in: invoq list ${misplaced} …`);
   for (const [name, summary] of SERVER_COMMANDS) {
     const command = program.command(name).helpGroup('Run the engine:').description(summary);
     // Their flags come from the settings' schemas, which client commands should not pay for loading.

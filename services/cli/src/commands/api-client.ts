@@ -131,8 +131,10 @@ export class ApiClient {
 
   #refusal(reply: ApiReply): Refusal {
     const { status, headers, text } = reply;
-    if (headers['invoq-error'] === undefined) {
-      const cause = headers['content-type']?.startsWith('text/plain') ? ` (${text.trim().slice(0, 200)})` : '';
+    const isText = headers['content-type']?.startsWith('text/plain');
+    // The public port has the header too, but its errors are JSON.
+    if (headers['invoq-error'] === undefined || !isText) {
+      const cause = isText ? ` (${text.trim().slice(0, 200)})` : '';
       return new Refusal(`${this.#url.origin} answered ${status}${cause}; is --url Invoq's API port?`, reply);
     }
     const advice = status === 401 && !this.#token ? '; set --token or INVOQ_TOKEN' : '';

@@ -34,9 +34,10 @@ async function readBounded(source: Readable): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
-/** Text that starts like JSON and is not is most often a slip, or a shell that ate the quotes. */
-export function brokenJsonWarning(input: string): string | undefined {
-  if (!/^\s*'?[{[]/.test(input)) return undefined;
+/** Text that starts like JSON, or comes from a .json file, and is not JSON is a slip, or a shell ate its quotes. */
+export function brokenJsonWarning(input: string, { data = '', dataFile }: DataFlags): string | undefined {
+  const isJsonFile = /^@.*\.json$/i.test(dataFile === undefined ? data : `@${dataFile}`);
+  if (!isJsonFile && !/^\s*'?[{[]/.test(input)) return undefined;
   try {
     JSON.parse(input);
     return undefined;

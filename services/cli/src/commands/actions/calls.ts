@@ -32,7 +32,7 @@ export async function invoke(api: ApiClient, argument: string | undefined, flags
   if (flags.idempotencyKey && !flags.async) throw new Exit('usage', '--idempotency-key needs --async');
 
   const body = await readCallInput(flags);
-  const warning = brokenJsonWarning(body);
+  const warning = brokenJsonWarning(body, flags);
   try {
     const reply = await api.send(route`/call/${name}`, {
       method: 'POST',
