@@ -38,6 +38,9 @@ const DEFAULT_ASK_TIMEOUT_MS = 2000;
 const missingRequests = procedure<{ from: string; ids: number[] }, number[]>('requests.missing');
 const cancelRequest = procedure<{ from: string; id: number }, null>('requests.cancel');
 
+/** NATS does not check a reply subject against its sender's permissions, and we would answer on it with ours. */
+const RESERVED_SUBJECT = /^(\$|invoq\.)/;
+
 type Handler = (input: never) => unknown;
 
 /** IRE over NATS: calls, events and typed procedures. */
@@ -87,8 +90,11 @@ export class Bus {
     const encode = audience === 'own' ? encodeOwnOutcome : encodePublicOutcome;
     const responder = { connection: this.connection, encode, open: this.#open };
     const receive = (message: Message) => {
+      if (audience === 'public' && RESERVED_SUBJECT.test(message.reply)) {
+        return this.onMalformed(message.subject, 'The reply subject must not start with $ or invoq.');
+      }
       const invoke = decode(message.text);
-      if (invoke.type !== 'invoke') return this.#reject(message, invoke, 'invoke');
+      if (invoke.type !== 'invoke') return this.#reject(message, invoke);
       const call = new IncomingCall(invoke, message, responder);
       try {
         onCall(call);
@@ -114,7 +120,8 @@ export class Bus {
   readEvent(message: Message, onEvent: (event: IreEvent, message: Message) => void): void {
     const event = decodeIre(message.text);
     if (event.type === 'event') onEvent(event, message);
-    else this.#reject(message, event, 'event');
+    // Never answered: a sender that may only announce could otherwise have us write to any subject for it.
+    else this.onMalformed(message.subject, reasonToReject(event, 'event'));
   }
 
   /** Answers a procedure at this process's own address, and on every subject given to `serveProcedures`. */
@@ -163,11 +170,15 @@ export class Bus {
     });
   }
 
-  #reject(message: Message, received: IreMessage, wanted: string): void {
-    const reason = received.type === 'malformed' ? received.reason : `type: must be ${wanted} on this subject`;
+  #reject(message: Message, received: IreMessage): void {
+    const reason = reasonToReject(received, 'invoke');
     this.onMalformed(message.subject, reason);
     const id = received.type === 'event' ? undefined : received.id;
     if (id === undefined || message.reply === '') return;
     this.connection.publish(message.reply, encodeError(id, failure('validation_error', reason)));
   }
+}
+
+function reasonToReject(received: IreMessage, wanted: string): string {
+  return received.type === 'malformed' ? received.reason : `type: must be ${wanted} on this subject`;
 }
