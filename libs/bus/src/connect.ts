@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { InputError } from '@invoq/input';
+import { decodeText, InputError } from '@invoq/input';
 import { messageOf } from '@invoq/protocol';
 import { type ConnectionOptions, credsAuthenticator, ErrorCode, type NatsError } from 'nats';
 
@@ -33,6 +33,7 @@ export function describeServers(options: NatsOptions): string {
 export function connectionOptions(options: NatsOptions): ConnectionOptions {
   const urls = urlsOf(options);
   const { caFile, certFile, keyFile } = options.tls ?? {};
+  if (!certFile !== !keyFile) throw new InputError('--nats-tls-cert and --nats-tls-key go together');
   const wantsTls = caFile || certFile || urls.some(({ protocol }) => protocol === 'tls:');
   return {
     ...credentialsOf(options, urls),
@@ -53,7 +54,9 @@ export function connectionOptions(options: NatsOptions): ConnectionOptions {
 function credentialsOf({ credsFile, token }: NatsOptions, urls: readonly URL[]): ConnectionOptions {
   if (credsFile) {
     try {
-      return { authenticator: credsAuthenticator(readFileSync(credsFile)) };
+      // The client's parser knows only LF, and needs one after the last line.
+      const creds = `${decodeText(readFileSync(credsFile)).replace(/\r\n?/g, '\n')}\n`;
+      return { authenticator: credsAuthenticator(Buffer.from(creds)) };
     } catch (error) {
       throw new InputError(`--nats-creds: ${messageOf(error)}`);
     }
@@ -76,4 +79,11 @@ export function lastingCause(error: unknown, servers: string): string | undefine
     return `TLS to NATS at ${servers} failed (${cause}); check --nats-tls-ca, --nats-tls-cert and --nats-tls-key`;
   }
   return undefined;
+}
+
+/** Why an attempt failed that the next may not. */
+export function passingCause(error: unknown, { tls }: ConnectionOptions): string {
+  // A broker refuses a client certificate after the handshake, and the client then reports only that it timed out.
+  const mayBeCertificate = tls && (error as NatsError).code === ErrorCode.Timeout;
+  return mayBeCertificate ? 'no answer over TLS; it may have refused or missed --nats-tls-cert' : messageOf(error);
 }

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { InputError } from '@invoq/input';
-import { type Headers, InvoqError, messageOf } from '@invoq/protocol';
+import { type Headers, InvoqError } from '@invoq/protocol';
 import {
   connect,
   Events,
@@ -11,7 +11,14 @@ import {
   headers as natsHeaders,
   type Subscription,
 } from 'nats';
-import { connectionOptions, describeServers, lastingCause, type NatsOptions, RECONNECT_WAIT_MS } from './connect.ts';
+import {
+  connectionOptions,
+  describeServers,
+  lastingCause,
+  type NatsOptions,
+  passingCause,
+  RECONNECT_WAIT_MS,
+} from './connect.ts';
 
 export interface Message {
   readonly subject: string;
@@ -97,7 +104,7 @@ export class Connection extends EventEmitter<ConnectionEvents> {
       } catch (error) {
         const lasting = lastingCause(error, this.servers);
         if (lasting) throw new InputError(lasting);
-        const reason = `Cannot reach NATS at ${this.servers} (${messageOf(error)})`;
+        const reason = `Cannot reach NATS at ${this.servers} (${passingCause(error, options)})`;
         if (!wait) throw new InvoqError('unavailable', reason);
         if (attempt === 1) this.emit('waiting', reason);
         await delay(RECONNECT_WAIT_MS);
