@@ -1,4 +1,4 @@
-import { mayManage, type Principal } from '@invoq/access';
+import { isRoot, mayManage, type Principal } from '@invoq/access';
 import { asyncReply, callReply, type DeadJobInfo, jobDetails, jobsQuery, jobsReply, pollQuery } from '@invoq/api';
 import { noDeadJob } from '@invoq/cluster';
 import { InvoqError, inputOf } from '@invoq/protocol';
@@ -107,7 +107,12 @@ export const jobRoutes: RouteGroup = (gateway) => {
       summary: 'Queue a dead job again, with fresh attempts',
       access: 'admin',
       reply: asyncReply,
-      answer: onDeadJob((reqId) => jobs.retry(reqId)),
+      async answer(exchange) {
+        // The job may lie in another area's store. Only a token with a prefix needs it looked up here first.
+        if (!isRoot(exchange.principal)) return onDeadJob((reqId) => jobs.retry(reqId))(exchange);
+        await jobs.retry(exchange.param);
+        return { ReqId: exchange.param };
+      },
     }),
     jsonRoute({
       method: 'DELETE',
