@@ -1,0 +1,30 @@
+# A small site that keeps working alone, and offloads to the area `cloud` while it can reach it.
+# Install the cloud with `area: cloud` and `nats.leafNodes.accept: true`, and give this site's Secret a leaf-url.
+
+area: edge
+offloadTo: [cloud]
+
+gateway:
+  replicas: 1
+  autoscaling: { enabled: false }
+  resources:
+    requests: { cpu: 100m, memory: 128Mi }
+
+scheduler:
+  replicas: 1
+  resources:
+    requests: { cpu: 100m, memory: 128Mi }
+
+workerAdapter:
+  replicas: 1
+  autoscaling: { enabled: false }
+  cpus: 1
+  memoryMb: 1024
+
+nats:
+  replicas: 1
+  storeReplicas: 1
+  storage: { size: 4Gi }
+  resources:
+    requests: { cpu: 100m, memory: 128Mi }
+  leafNodes: { join: true }

@@ -1,0 +1,102 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { selfSigned } from '../support/certificates.ts';
+import { deployNode, deployPython, invoke, request, startBroker, type Target, until } from '../support/index.ts';
+import { EDGE_VALUES, render } from './helm.ts';
+import { LocalRelease, type Pod, probe, type Secrets } from './local-cluster.ts';
+
+// NATS would read these as numbers if the chart did not quote them.
+const SECRET = { token: 'admin-token', 'nats-token': '12e4', 'leaf-password': '7k' };
+const ADD = 'exports.handler = ({ a, b }) => a + b';
+
+const apiOf = (release: LocalRelease): Target => ({
+  api: `http://${release.endpoint('invoq-api')}`,
+  flags: { token: SECRET.token },
+});
+const podOf = (release: LocalRelease, name: string) => release.pods.find((pod) => pod.name === name) as Pod;
+
+describe('a cloud site as rendered', () => {
+  let cloud: LocalRelease;
+  let certificate: ReturnType<typeof selfSigned>;
+
+  beforeAll(async () => {
+    const values = {
+      area: 'cloud',
+      settings: { 'max-payload-bytes': 2_000_000 },
+      drain: { delayMs: 2000 },
+      nats: { leafNodes: { accept: true, tlsSecretName: 'leaf' } },
+    };
+    const secrets: Secrets = { invoq: SECRET };
+    cloud = new LocalRelease(render('invoq', values), secrets);
+    certificate = selfSigned(cloud.pods.map(({ address }) => address));
+    secrets.leaf = { 'tls.crt': certificate.cert, 'tls.key': certificate.key };
+    await cloud.start();
+    await deployNode(apiOf(cloud), 'add', ADD);
+  });
+
+  it('runs Node and Python functions, for the token alone', async () => {
+    const api = apiOf(cloud);
+    await deployPython(api, 'greet', 'def handler(event, context):\n    return {"body": "hello"}', { Public: true });
+    expect(await invoke(api, 'add', { a: 5, b: 3 })).toMatchObject({ result: 8, json: { ExecutionArea: 'cloud' } });
+    expect((await request({ api: `http://${cloud.endpoint('invoq-http')}` }, '/greet')).text).toBe('hello');
+    expect((await invoke({ api: api.api }, 'add')).status).toBe(401);
+  });
+
+  it('applies `settings`, and warns of nothing in the variables that Kubernetes injects', async () => {
+    expect((await invoke(apiOf(cloud), 'add', { a: 'x'.repeat(2_000_000) })).status).toBe(413);
+    for (const { child } of cloud.pods) expect(child.output).not.toMatch(/is not a setting|max_payload/);
+  });
+
+  it('keeps three copies of each store, synced on every write', async () => {
+    const monitor = { api: `http://${podOf(cloud, 'invoq-nats-0').address}:8222` };
+    const { json } = await request(monitor, '/jsz?streams=true&config=true');
+    expect(json.config.sync_always).toBe(true);
+    const streams: { config: { num_replicas: number } }[] = json.account_details[0].stream_detail;
+    expect(new Set(streams.map(({ config }) => config.num_replicas))).toEqual(new Set([3]));
+  });
+
+  it('takes the calls that an edge site offloads over a leaf node', async () => {
+    const values = { policy: 'cloudonly', nats: { leafNodes: { tlsSecretName: 'leaf' } }, drain: { delayMs: 0 } };
+    const leafUrl = `tls://leaf:${SECRET['leaf-password']}@${cloud.endpoint('invoq-nats-leaf')}`;
+    const secrets = { invoq: { ...SECRET, 'leaf-url': leafUrl }, leaf: { 'ca.crt': certificate.cert } };
+    const edge = apiOf(await new LocalRelease(render('invoq', EDGE_VALUES, values), secrets).start());
+
+    expect((await request(edge, '/functions')).json).toEqual([]);
+    await deployNode(edge, 'add', ADD);
+    await expect
+      .poll(() => invoke(edge, 'add', { a: 1, b: 2 }))
+      .toMatchObject({ result: 3, json: { SchedAction: 'O', ExecutionArea: 'cloud' } });
+    const kept = await invoke(edge, 'add', { a: 2, b: 2 }, { CanDoOffloading: false });
+    expect(kept).toMatchObject({ result: 4, json: { ExecutionArea: 'edge' } });
+  });
+
+  it('stores and runs a job after a NATS pod has left through its preStop hook', async () => {
+    const nats = podOf(cloud, 'invoq-nats-0');
+    expect(await nats.terminate()).toBe(0);
+    expect(nats.child.output).toContain('Entering lame duck mode');
+    const api = apiOf(cloud);
+    const submit = async () => (await invoke(api, 'add', { a: 20, b: 22 }, { Async: true })).json?.ReqId;
+    const reqId = await until('a job to be stored', submit);
+    await expect.poll(async () => (await request(api, `/poll/${reqId}`)).json?.Result).toBe('42');
+  });
+
+  it('fails readiness on SIGTERM, and exits cleanly', async () => {
+    const pods = cloud.pods.filter(({ workload }) => workload.kind === 'Deployment');
+    const exits = pods.map((pod) => pod.terminate());
+    const failing = async (pod: Pod) => !(await probe(pod, 'readinessProbe'));
+    await Promise.all(pods.map((pod) => until(`the readiness of ${pod.name} to fail`, () => failing(pod))));
+    expect(await Promise.all(exits)).toEqual([0, 0, 0]);
+  });
+});
+
+it('runs on an external NATS with mutual TLS', async () => {
+  const { cert, key, certFile, keyFile } = selfSigned();
+  const tls = `tls { cert_file: "${certFile}", key_file: "${keyFile}", ca_file: "${certFile}", verify: true }`;
+  const broker = await startBroker({ config: tls });
+  const external = { url: broker.url, tlsSecretName: 'nats-tls', clientCertificate: true };
+  const secrets = { invoq: { token: SECRET.token }, 'nats-tls': { 'ca.crt': cert, 'tls.crt': cert, 'tls.key': key } };
+  const values = { nats: { external, storeReplicas: 1 }, drain: { delayMs: 0 } };
+  const api = apiOf(await new LocalRelease(render('invoq', values), secrets).start());
+
+  await deployNode(api, 'add', ADD);
+  expect((await invoke(api, 'add', { a: 5, b: 3 })).result).toBe(8);
+});
