@@ -14,6 +14,7 @@ export {
   ireCallOptions,
   pollQuery,
 } from './calls.ts';
+export type { AreaLink, AreaOverview, ClassSeries, JobsOverview, Overview } from './dashboard.ts';
 export { readFields } from './fields.ts';
 export {
   type CreateReply,

@@ -1,4 +1,5 @@
 export { Directory } from './directory.ts';
+export { provideInventory, takeInventory } from './inventory.ts';
 export { type Deliver, Invoker, type InvokerContext } from './invoker.ts';
 export { type JobBacklog, JobDesk, type JobStatus, jobBacklog, jobStatus, noDeadJob, retryJob } from './job-desk.ts';
 export { Presence } from './presence.ts';

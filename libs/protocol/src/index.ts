@@ -15,6 +15,15 @@ export {
   workerFailure,
 } from './failure.ts';
 export {
+  areaDeadJobs,
+  areaInventory,
+  type DeadJobEntry,
+  type Excerpt,
+  type FunctionEntry,
+  type Inventory,
+  type WorkerEntry,
+} from './inventory.ts';
+export {
   type CallOptions,
   DEFAULT_TIMEOUT_MS,
   type Headers,

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { provideInventory } from '@invoq/cluster';
 import type { Platform, Service } from '@invoq/platform';
 import { subjects } from '@invoq/protocol';
 import { type CallBuiltIn, createBuiltIns } from './builtins/index.ts';
@@ -38,6 +39,7 @@ export async function startScheduler(platform: Platform): Promise<Service> {
 
   providePrewarm(platform, catalog, scaler);
   answerProbes(platform, { classes, catalog, scaler, position: peers.position });
+  provideInventory(platform);
   emitWorkerEvents(platform);
   const stopReporting = exposeState(platform, { classes, placement, jobs, peers, observer });
 

@@ -1,3 +1,4 @@
+import { dashboardRoutes } from '../dashboard/routes.ts';
 import type { Gateway } from '../gateway.ts';
 import { ireRoutes } from '../ire/route.ts';
 import { withOpenApi } from './openapi.ts';
@@ -24,6 +25,7 @@ const GROUPS: readonly RouteGroup[] = [
   systemRoutes,
   tokenRoutes,
   ireRoutes,
+  dashboardRoutes,
 ];
 
 /** The one table that routing, access and `/openapi.json` are made from. */

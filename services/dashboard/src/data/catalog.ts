@@ -1,0 +1,47 @@
+import type { Overview } from '@invoq/api';
+import type { FunctionEntry } from '@invoq/protocol';
+
+const RATE_SECONDS = 5;
+
+/** One function across the system. Areas with stores of their own may each have other versions of it. */
+export interface SystemFunction {
+  readonly id: string;
+  /** The gateway's own area first. */
+  readonly places: readonly [Place, ...Place[]];
+  readonly workers: number;
+  readonly calls: readonly number[];
+  readonly callsPerSecond: number;
+}
+
+export type Place = FunctionEntry & { readonly area: string };
+
+export function functionsOf({ areas, functionCalls }: Overview): SystemFunction[] {
+  const callsOf = new Map(functionCalls);
+  const placesOf = new Map<string, [Place, ...Place[]]>();
+  for (const { name: area, inventory } of areas) {
+    for (const entry of inventory?.functions.items ?? []) {
+      const place = { ...entry, area };
+      if (!placesOf.get(entry.id)?.push(place)) placesOf.set(entry.id, [place]);
+    }
+  }
+  return [...placesOf]
+    .map(([id, places]) => {
+      const calls = callsOf.get(id) ?? [];
+      return {
+        id,
+        places,
+        calls,
+        callsPerSecond: recentRate(calls),
+        workers: sum(places.map(({ workers }) => workers)),
+      };
+    })
+    .sort((a, b) => a.id.localeCompare(b.id));
+}
+
+export function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
+export function recentRate(perSecond: readonly number[]): number {
+  return sum(perSecond.slice(-RATE_SECONDS)) / RATE_SECONDS;
+}
