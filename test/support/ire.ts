@@ -32,9 +32,12 @@ export async function ireClient({ api }: { api: string }, options: SocketOptions
   await once(socket, 'open');
 
   const messages = () => frames.map((frame) => JSON.parse(frame));
-  const send = (message: object | string) => socket.send(typeof message === 'string' ? message : JSON.stringify(message));
+  const send = (message: object | string) =>
+    socket.send(typeof message === 'string' ? message : JSON.stringify(message));
   const responseTo = (id: unknown) =>
-    until(`the response to ${id}`, () => messages().find((message) => message.type === 'response' && message.id === id));
+    until(`the response to ${id}`, () =>
+      messages().find((message) => message.type === 'response' && message.id === id),
+    );
   let calls = 0;
   return {
     socket,

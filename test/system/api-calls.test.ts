@@ -1,5 +1,5 @@
-import { beforeAll, describe, expect, it } from 'vitest';
 import { callReply, jobDetails, jobsReply } from '@invoq/api';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { type Engine, gate, invoke, request, start, until } from '../support/index.ts';
 import { openSocket, rawRequest } from '../support/raw-http.ts';
 import { offer } from '../support/workers.ts';
@@ -19,7 +19,8 @@ beforeAll(async () => {
   });
 });
 
-const post = (path: string, body: string | Uint8Array, headers = {}) => rawRequest(engine.api + path, { body, headers });
+const post = (path: string, body: string | Uint8Array, headers = {}) =>
+  rawRequest(engine.api + path, { body, headers });
 const resultOf = ({ text }: { text: string }) => JSON.parse(JSON.parse(text).Result);
 
 describe('/invoke', () => {
@@ -40,7 +41,10 @@ describe('/invoke', () => {
 
   it.each([
     ['alone', Buffer.from(`{"Params":${BIG}}`)],
-    ['among other keys in any case', Buffer.from(`{"PARAMS":${BIG},"qosclass":"1","Async":null,"QoSMaxRespT":-1,"X":1}`)],
+    [
+      'among other keys in any case',
+      Buffer.from(`{"PARAMS":${BIG},"qosclass":"1","Async":null,"QoSMaxRespT":-1,"X":1}`),
+    ],
     ['after a byte-order mark, with CRLF', Buffer.from(`\ufeff{\r\n  "Params": ${BIG}\r\n}\r\n`)],
     ['in UTF-16', Buffer.from(`\ufeff{"Params":${BIG}}`, 'utf16le')],
   ])('passes Params on unchanged %s', async (_, body) => {
@@ -121,7 +125,8 @@ describe('/invoke', () => {
 
   it('serves a request that offers an upgrade to HTTP/2', async () => {
     const peer = await openSocket(engine.api);
-    const head = 'POST /invoke/echo HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: h2c\r\nContent-Length: 18';
+    const head =
+      'POST /invoke/echo HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\nUpgrade: h2c\r\nContent-Length: 18';
     for (const n of [1, 2]) {
       peer.socket.write(`${head}\r\n\r\n{"Params":{"n":${n}}}`);
       await expect.poll(() => peer.received).toContain(`"Result":"{\\"n\\":${n}}"`);
@@ -179,7 +184,8 @@ describe('async calls', () => {
   });
 
   it('share a ReqId when they share an Idempotency-Key', async () => {
-    const submit = async (key: string) => (await post('/invoke/echo', '{"Async":true}', { 'idempotency-key': key })).text;
+    const submit = async (key: string) =>
+      (await post('/invoke/echo', '{"Async":true}', { 'idempotency-key': key })).text;
     expect(await submit('order-1')).toBe(await submit('order-1'));
     expect(await submit('order-2')).not.toBe(await submit('order-1'));
   });

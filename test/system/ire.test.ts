@@ -17,12 +17,17 @@ beforeAll(async () => {
 const names = (events: { name: string }[]) => events.map(({ name }) => name);
 
 describe('invokes', () => {
-  it.each(['1', '"1"', '9007199254740993', '1.50', '""'])('are answered under the id %s, as it was written', async (id) => {
-    const client = await ireClient(engine);
-    client.send(`{"extra":true,"type":"invoke","id":${id},"name":"wire","data":[9007199254740993,"é"]}`);
-    const data = JSON.stringify('[9007199254740993,"é"]');
-    await expect.poll(() => client.frames).toEqual([`{"type":"response","id":${id},"name":"success","data":${data}}`]);
-  });
+  it.each(['1', '"1"', '9007199254740993', '1.50', '""'])(
+    'are answered under the id %s, as it was written',
+    async (id) => {
+      const client = await ireClient(engine);
+      client.send(`{"extra":true,"type":"invoke","id":${id},"name":"wire","data":[9007199254740993,"é"]}`);
+      const data = JSON.stringify('[9007199254740993,"é"]');
+      await expect
+        .poll(() => client.frames)
+        .toEqual([`{"type":"response","id":${id},"name":"success","data":${data}}`]);
+    },
+  );
 
   it('are answered in any order', async () => {
     const held = gate();
@@ -39,7 +44,10 @@ describe('invokes', () => {
     const before = await metric(engine, 'invoq_malformed_messages_total');
     for (const frame of ['not json', 'null', '{"type":"invoke","name":"echo","data":[]}']) client.send(frame);
     client.send({ type: 'invoke', id: 7, name: 'echo', data: {} });
-    expect((await client.responseTo(7)).data).toEqual({ code: 'validation_error', message: expect.stringContaining('data:') });
+    expect((await client.responseTo(7)).data).toEqual({
+      code: 'validation_error',
+      message: expect.stringContaining('data:'),
+    });
     expect((await client.invoke('missing')).data.code).toBe('function_not_found');
     expect(client.frames).toHaveLength(2);
     expect(await metric(engine, 'invoq_malformed_messages_total')).toBe(before + 4);
@@ -56,7 +64,8 @@ describe('invokes', () => {
     const held = gate();
     const worker = await offer(engine, { single: () => held.opened }, { concurrency: 1 });
     const client = await ireClient(engine);
-    for (const id of [1, 2]) client.send({ type: 'invoke', id, name: 'invoq::invoke', data: ['single', null, { qos: 2 }] });
+    for (const id of [1, 2])
+      client.send({ type: 'invoke', id, name: 'invoq::invoke', data: ['single', null, { qos: 2 }] });
     const queued = async () => (await request(engine, '/status')).json.Queued;
     await expect.poll(queued).toBe(1);
     client.socket.close();
@@ -72,7 +81,10 @@ describe('invokes', () => {
     const { ReqId } = (await submit({ async: true, qos: 'performance', idempotency_key: 'k' })).data;
     expect((await submit({ 'Invoq-Async': 'true', 'Invoq-Idempotency-Key': 'k' })).data).toEqual({ ReqId });
     expect((await client.invoke('invoq::poll', ReqId, 60)).data).toMatchObject({ Success: true, Result: '{"n":1}' });
-    expect((await client.invoke('invoq::poll', 'nothing')).data).toMatchObject({ code: 'function_not_found', state: 'unknown' });
+    expect((await client.invoke('invoq::poll', 'nothing')).data).toMatchObject({
+      code: 'function_not_found',
+      state: 'unknown',
+    });
     expect((await submit({ asinc: true })).data.message).toContain('did you mean "async"');
     expect((await submit({ relayed: true })).data.code).toBe('validation_error');
     expect((await client.invoke('invoq::invoke', 5)).data.message).toContain('function:');
@@ -135,7 +147,8 @@ describe('events', () => {
     stream.response.pause();
 
     const SENT = 64;
-    const publish = (name: string, data: string) => nats.publish(`invoq.events.${name}`, JSON.stringify({ type: 'event', id: null, name, data }));
+    const publish = (name: string, data: string) =>
+      nats.publish(`invoq.events.${name}`, JSON.stringify({ type: 'event', id: null, name, data }));
     for (let batch = 1; batch <= SENT / 8; batch++) {
       for (let n = 0; n < 8; n++) publish('flood', 'x'.repeat(1_000_000));
       publish('flood.end', '');

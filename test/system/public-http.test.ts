@@ -47,12 +47,30 @@ describe('the event', () => {
 
   it('lacks the headers that the format removes', async () => {
     const peer = await openSocket(engine.http);
-    const removed = ['Te', 'Trailer', 'Upgrade', 'Proxy-Authenticate', 'Authorization', 'Content-MD5', 'Max-Forwards', 'Server', 'WWW-Authenticate', 'Cookie'];
+    const removed = [
+      'Te',
+      'Trailer',
+      'Upgrade',
+      'Proxy-Authenticate',
+      'Authorization',
+      'Content-MD5',
+      'Max-Forwards',
+      'Server',
+      'WWW-Authenticate',
+      'Cookie',
+    ];
     const framing = 'Expect: 100-continue\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n';
-    peer.socket.write(`POST /event HTTP/1.1\r\nHost: localhost\r\n${removed.map((name) => `${name}: 1\r\n`).join('')}${framing}\r\n0\r\n\r\n`);
+    peer.socket.write(
+      `POST /event HTTP/1.1\r\nHost: localhost\r\n${removed.map((name) => `${name}: 1\r\n`).join('')}${framing}\r\n0\r\n\r\n`,
+    );
     await expect.poll(() => peer.isClosed).toBe(true);
     const event = JSON.parse(peer.received.slice(peer.received.indexOf('{')));
-    expect(Object.keys(event.multiValueHeaders)).toEqual(['Host', 'X-Real-Remote-Address', 'X-Request-Id', 'X-Trace-Id']);
+    expect(Object.keys(event.multiValueHeaders)).toEqual([
+      'Host',
+      'X-Real-Remote-Address',
+      'X-Request-Id',
+      'X-Trace-Id',
+    ]);
   });
 
   it('holds a JSON body as it is, and any other in base64', async () => {
@@ -63,7 +81,9 @@ describe('the event', () => {
   });
 
   it('believes X-Forwarded-For only as far as the listed proxies wrote it', async () => {
-    const { requestContext } = await eventOf('/event', { headers: { 'x-forwarded-for': '192.0.2.1, 203.0.113.9, 10.1.2.3' } });
+    const { requestContext } = await eventOf('/event', {
+      headers: { 'x-forwarded-for': '192.0.2.1, 203.0.113.9, 10.1.2.3' },
+    });
     expect(requestContext.identity.sourceIp).toBe('203.0.113.9');
   });
 });
@@ -79,8 +99,21 @@ describe('the response', () => {
     const { status, headers } = await call(
       answerPath({
         statusCode: 201,
-        headers: { 'x-both': 'lost', 'x-count': 5, Host: 'h', Cookie: 'c', Authorization: 'a', server: 's', Date: 'd', 'Content-MD5': 'm' },
-        multiValueHeaders: { 'X-BOTH': ['won'], 'set-cookie': ['a=1', 'b=2'], 'content-disposition': ['inline; filename="é😀"'] },
+        headers: {
+          'x-both': 'lost',
+          'x-count': 5,
+          Host: 'h',
+          Cookie: 'c',
+          Authorization: 'a',
+          server: 's',
+          Date: 'd',
+          'Content-MD5': 'm',
+        },
+        multiValueHeaders: {
+          'X-BOTH': ['won'],
+          'set-cookie': ['a=1', 'b=2'],
+          'content-disposition': ['inline; filename="é😀"'],
+        },
         body: 'x',
       }),
     );
@@ -141,7 +174,11 @@ describe('the response', () => {
     const body = JSON.stringify({ code: 'oops', message: 'No luck', stacktrace: 'at run (/srv/app/main.js:1:2)' });
     const { status, headers, text } = await call('/fail?integration=raw', { body });
     expect([status, headers['x-function-error']]).toEqual([502, 'true']);
-    expect(JSON.parse(text)).toEqual({ errorMessage: 'No luck', errorType: 'oops', stackTrace: ['at run (main.js:1:2)'] });
+    expect(JSON.parse(text)).toEqual({
+      errorMessage: 'No luck',
+      errorType: 'oops',
+      stackTrace: ['at run (main.js:1:2)'],
+    });
   });
 
   it.each([
@@ -164,7 +201,10 @@ describe('integration', () => {
     const echo = (body: string | Buffer) => call('/echo?integration=raw', { body });
     expect(await echo('hé')).toMatchObject({ text: 'hé', headers: { 'content-type': 'text/plain; charset=utf-8' } });
     expect(await echo('{"statusCode":404}')).toMatchObject({ status: 200, text: '{"statusCode":404}' });
-    expect(await echo(Buffer.from([0xc3, 0x28, 0xff]))).toMatchObject({ status: 400, text: expect.stringContaining('UTF-8') });
+    expect(await echo(Buffer.from([0xc3, 0x28, 0xff]))).toMatchObject({
+      status: 400,
+      text: expect.stringContaining('UTF-8'),
+    });
   });
 
   it('async answers 202 with a ReqId to poll', async () => {
@@ -189,7 +229,10 @@ describe('size', () => {
     ['once in base64', Buffer.alloc(3_000_000), {}],
     ['once escaped', Buffer.alloc(2_000_000, '"'), json],
   ])('over the limit %s is 413', async (_, body, headers) => {
-    expect(await call('/mirror', { body, headers })).toMatchObject({ status: 413, text: expect.stringContaining(`${LIMIT}`) });
+    expect(await call('/mirror', { body, headers })).toMatchObject({
+      status: 413,
+      text: expect.stringContaining(`${LIMIT}`),
+    });
   });
 });
 

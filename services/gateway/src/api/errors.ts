@@ -30,7 +30,7 @@ export function sendFailure(response: ServerResponse, failure: Failure, details:
   const output = report?.output && `Output:\n${report.output}`;
   const parts = [headline, failure.stacktrace, output].flatMap((part) => (part ? `${part.trimEnd()}\n` : []));
 
-  setFailureHeaders(response, failure);
+  setFailureHeaders(response, failure, report);
   if (kind === 'unauthorized') response.setHeader('WWW-Authenticate', 'Bearer');
   send(response, status ?? STATUS[kind].api, TEXT_TYPE, parts.join('\n'));
 }

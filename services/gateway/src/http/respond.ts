@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import type { Failure } from '@invoq/protocol';
+import type { Failure, Report } from '@invoq/protocol';
+import { kindOf } from './status.ts';
 
 export const JSON_TYPE = 'application/json';
 export const TEXT_TYPE = 'text/plain; charset=utf-8';
@@ -16,9 +17,11 @@ export function send(response: ServerResponse, status: number, contentType: stri
 }
 
 /** The headers that go with a failure on every HTTP door. */
-export function setFailureHeaders(response: ServerResponse, { code, retry_after_ms }: Failure): void {
+export function setFailureHeaders(response: ServerResponse, failure: Failure, report?: Report): void {
+  const { code, retry_after_ms = 0 } = failure;
   // A worker's own code may be any text.
   response.setHeader('Invoq-Error', /^[!-~]{1,128}$/.test(code) ? code : 'execution_error');
   response.setHeader('X-Content-Type-Options', 'nosniff');
-  if (code === 'overloaded') response.setHeader('Retry-After', Math.max(1, Math.ceil((retry_after_ms ?? 0) / 1000)));
+  if (kindOf(failure, report) === 'overloaded')
+    response.setHeader('Retry-After', Math.max(1, Math.ceil(retry_after_ms / 1000)));
 }

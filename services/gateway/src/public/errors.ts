@@ -20,7 +20,7 @@ export function sendFailure(response: ServerResponse, failure: Failure, report: 
     errorType: report.errorType ?? failure.code,
     stackTrace: kind === 'execution_error' ? stack?.filter(Boolean) : undefined,
   };
-  setFailureHeaders(response, failure);
+  setFailureHeaders(response, failure, report);
   if (kind === 'execution_error') response.setHeader('X-Function-Error', 'true');
   send(response, STATUS[kind].public, JSON_TYPE, toJson(details));
 }
