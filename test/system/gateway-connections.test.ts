@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { makeCertificates } from '../support/certificates.ts';
+import { selfSigned } from '../support/certificates.ts';
 import { type Engine, freePort, gate, invoke, onCleanup, prepare, request, start, until } from '../support/index.ts';
 import { ireClient } from '../support/ire.ts';
 import { openLines, openSocket, rawRequest } from '../support/raw-http.ts';
@@ -91,9 +90,8 @@ describe('slow and idle clients', () => {
 });
 
 it('serves both ports and /ire over TLS', async () => {
-  const files = makeCertificates();
-  const secure = await gateway({ 'tls-cert': files.cert, 'tls-key': files.key });
-  const ca = readFileSync(files.ca);
+  const { cert: ca, certFile, keyFile } = selfSigned();
+  const secure = await gateway({ 'tls-cert': certFile, 'tls-key': keyFile });
   expect((await rawRequest(`${secure.api}/invoke/echo`, { ca, body: '' })).status).toBe(200);
   expect((await rawRequest(`${secure.http}/echo?integration=raw`, { ca, body: '7' })).text).toBe('7');
   expect((await (await ireClient(secure, { ca })).invoke('echo', 7)).data).toBe(7);
