@@ -53,8 +53,10 @@ export class OutputLog {
     batch.room -= text.length;
   }
 
+  /** All of it has been published by now, so one who follows the output can tell where the new part begins. */
   recent(functionId: string): OutputChunk[] {
-    return [...(this.#recent.get(functionId) ?? []), ...(this.#batches.get(functionId)?.chunks ?? [])];
+    this.flush();
+    return this.#recent.get(functionId) ?? [];
   }
 
   forget(functionId: string): void {
