@@ -133,17 +133,19 @@ describe('on SIGTERM', () => {
   });
 
   it('fails no call of a rolling restart under load', async () => {
-    const gateways = await Promise.all([gateway({ 'drain-delay-ms': 200 }), gateway({ 'drain-delay-ms': 200 })]);
+    const gateways = await Promise.all([gateway(), gateway()]);
     const agent = new Agent({ keepAlive: true });
     onCleanup(() => agent.destroy());
     const failures: unknown[] = [];
     let answered = 0;
     let isOver = false;
 
+    const ready = new Set(gateways);
+
     // As a load balancer does: a refused connection has carried no request, so the next gateway gets it.
     async function callUntilOver(turn: number) {
       for (; !isOver; turn++) {
-        await rawRequest(`${gateways[turn % 2]?.api}/invoke/echo`, { body: '', agent }).then(
+        await rawRequest(`${[...ready][turn % ready.size]?.api}/invoke/echo`, { body: '', agent }).then(
           ({ status, text }) => (status === 200 ? answered++ : failures.push(text)),
           (error) => error.code === 'ECONNREFUSED' || failures.push(error),
         );
@@ -153,7 +155,9 @@ describe('on SIGTERM', () => {
     for (const restarting of gateways) {
       const before = answered;
       await until('load', () => answered > before + 50);
-      await restarting.restart();
+      await restarting.child.stop();
+      ready.delete(restarting);
+      ready.add(await restarting.spawn().ready());
     }
     isOver = true;
     await load;

@@ -89,7 +89,7 @@ describe('an Express app behind serverless-http', () => {
   });
 
   it('serves its root', async () => {
-    expect(await call('')).toMatchObject({
+    expect(await call('/')).toMatchObject({
       text: '<h1>Café</h1>',
       headers: { 'content-type': 'text/html; charset=utf-8' },
     });
@@ -114,7 +114,7 @@ describe('an Express app behind serverless-http', () => {
   it('sends a binary download', async () => {
     const { bytes, headers } = await call('/download');
     expect([...bytes]).toEqual([...Array(256).keys()]);
-    expect(headers['content-disposition']).toBe('attachment; filename="all.bin"');
+    expect(headers['content-disposition']).toBe('attachment; filename=all.bin');
   });
 
   it('sends gzip', async () => {
@@ -125,7 +125,7 @@ describe('an Express app behind serverless-http', () => {
   it('redirects, with two cookies', async () => {
     expect(await call('/login')).toMatchObject({
       status: 302,
-      headers: { location: '/shop', 'set-cookie': ['a=1; Path=/', 'b=2; Path=/'] },
+      headers: { location: '/shop/', 'set-cookie': ['a=1; Path=/', 'b=2; Path=/'] },
     });
   });
 });

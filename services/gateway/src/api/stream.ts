@@ -6,7 +6,7 @@ import type { Exchange } from './route.ts';
 
 export const NDJSON_TYPE = 'application/x-ndjson';
 
-const MAX_UNREAD_BYTES = 1024 * 1024;
+const MAX_UNREAD_BYTES = 8 * 1024 * 1024;
 const HEARTBEAT_MS = 15_000;
 
 /** For a request that waits: aborts when the response closes, the token ends or the gateway drains. */

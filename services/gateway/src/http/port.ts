@@ -1,7 +1,7 @@
 import { IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import { Server as NetServer, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { createListener, type Platform } from '@invoq/platform';
 
 export type UpgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
@@ -10,6 +10,7 @@ const HEADERS_TIMEOUT_MS = 10_000;
 const LONGEST_CHECK_MS = 1000;
 /** A client that was just answered may be sending again already. A connection this quiet is safe to close. */
 const QUIET_MS = 100;
+const MAX_ACCEPT_TURNS = 4096;
 
 interface Connection {
   /** Requests in hand. A WebSocket counts as one. */
@@ -41,7 +42,7 @@ export class Port {
   readonly #checker: NodeJS.Timeout;
   #answered = 0;
 
-  constructor({ settings, health }: Platform, onRequest: RequestListener, onUpgrade?: UpgradeListener) {
+  constructor({ settings }: Platform, onRequest: RequestListener, onUpgrade?: UpgradeListener) {
     const { clientTimeoutMs } = settings;
     const checkMs = Math.min(LONGEST_CHECK_MS, Math.ceil(clientTimeoutMs / 4));
     const headersTimeout = Math.min(HEADERS_TIMEOUT_MS, clientTimeoutMs);
@@ -55,7 +56,7 @@ export class Port {
     };
     this.server = createListener(settings, options, (request, response) => {
       this.#count(request.socket, response);
-      if (health.phase === 'draining') response.setHeader('Connection', 'close');
+      if (!this.server.listening) response.setHeader('Connection', 'close');
       onRequest(request, response);
     });
     this.server.maxConnections = settings.maxConnections;
@@ -70,9 +71,12 @@ export class Port {
 
   /** Takes no new connection. Each open one is told to close with its next answer. */
   async drain(): Promise<void> {
+    await this.#acceptWaiting();
     // The HTTP server's own `close` would cut idle connections at once, under a request that is on its way.
     NetServer.prototype.close.call(this.server);
-    while (this.#connections.size > 0) {
+    // This counts connections that have sent nothing yet, too.
+    const hasConnections = () => new Promise((resolve) => this.server.getConnections((_, count) => resolve(count > 0)));
+    while (await hasConnections()) {
       const answered = this.#answered;
       await delay(QUIET_MS);
       if (answered === this.#answered && [...this.#connections.values()].every(({ open }) => open === 0)) return;
@@ -84,6 +88,21 @@ export class Port {
     this.server.close();
     this.server.closeAllConnections();
     for (const socket of this.#connections.keys()) socket.destroy();
+  }
+
+  /** The kernel resets the connections that wait in a closing listener's queue, and Node takes one a turn. */
+  async #acceptWaiting(): Promise<void> {
+    let accepted = true;
+    const onAccepted = () => {
+      accepted = true;
+    };
+    this.server.on('connection', onAccepted);
+    await nextTurn();
+    for (let turn = 0; accepted && turn < MAX_ACCEPT_TURNS; turn++) {
+      accepted = false;
+      await nextTurn();
+    }
+    this.server.off('connection', onAccepted);
   }
 
   #count(socket: Socket, response: ServerResponse): void {

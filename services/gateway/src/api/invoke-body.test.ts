@@ -1,0 +1,54 @@
+import { InvoqError } from '@invoq/protocol';
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { readInvokeBody } from './invoke-body.ts';
+
+const SEEDED = { seed: 1, numRuns: 500 };
+const read = (text: string) => readInvokeBody(Buffer.from(text));
+
+it('cuts Params out exactly as written, in any case and among any other keys', () => {
+  const params = fc
+    .tuple(fc.dictionary(fc.string(), fc.jsonValue()), fc.nat(2))
+    .map(([value, indent]) => JSON.stringify(value, null, indent));
+  const others = fc.constantFrom('', '"Signature":null,', '"x":{"Params":1},', '"Params":{"old":1},');
+  fc.assert(
+    fc.property(params, fc.mixedCase(fc.constant('Params')), others, (text, key, before) => {
+      expect(read(`{${before} "${key}" : ${text} }`).params).toBe(text);
+    }),
+    SEEDED,
+  );
+});
+
+it('gives JSON or a validation error for any bytes', () => {
+  const field = fc.constantFrom('Params', 'Async', 'QoSClass', 'QoSMaxRespT', 'CanDoOffloading', 'ReturnOutput');
+  const bodies = fc.oneof(
+    fc.uint8Array(),
+    fc.json(),
+    fc.dictionary(field, fc.jsonValue()).map((value) => JSON.stringify(value)),
+  );
+  fc.assert(
+    fc.property(bodies, (body) => {
+      try {
+        return typeof JSON.parse(readInvokeBody(Buffer.from(body)).params) === 'object';
+      } catch (error) {
+        return error instanceof InvoqError && error.failure.code === 'validation_error';
+      }
+    }),
+    SEEDED,
+  );
+});
+
+it('leaves out every option that is at its default', () => {
+  expect(
+    read('{"CanDoOffloading":true,"Async":false,"QoSClass":0,"QoSMaxRespT":-1,"ReturnOutput":false}').options,
+  ).toEqual({});
+  expect(
+    read('{"CanDoOffloading":"False","Async":true,"QoSClass":2,"QoSMaxRespT":"0.2","ReturnOutput":true}').options,
+  ).toEqual({
+    offload: false,
+    async: true,
+    qos: '2',
+    maxResponseMs: 200,
+    returnOutput: true,
+  });
+});
