@@ -80,6 +80,28 @@ describe('slow and idle clients', () => {
     expect([(await call).status, stream.response.destroyed]).toEqual([200, false]);
   });
 
+  it('one that leaves with pipelined calls waiting has none of them run', async () => {
+    const held = gate();
+    const worker = await offer(engine, { single: () => held.opened }, { concurrency: 1 });
+    const queued = async () => (await request(engine, '/status')).json.Queued;
+    const peer = await openSocket(engine.api);
+    peer.socket.write(
+      'POST /invoke/single HTTP/1.1\r\nHost: localhost\r\nInvoq-Max-Response-Ms: 600000\r\n\r\n'.repeat(3),
+    );
+    await expect.poll(queued).toBe(2);
+    peer.socket.destroy();
+    await expect.poll(queued).toBe(0);
+    held.open();
+    await invoke(engine, 'single');
+    expect(worker.seen.calls).toBe(2);
+  });
+
+  it('one that pipelines too many requests is dropped', async () => {
+    const peer = await openSocket(engine.api);
+    peer.socket.write(`${ECHO_HEAD}\r\n`.repeat(65));
+    await expect.poll(() => peer.isClosed).toBe(true);
+  });
+
   it('connections beyond the limit are closed', async () => {
     const small = await gateway({ 'max-connections': 1 });
     const [first, second] = [await openSocket(small.api), await openSocket(small.api)];

@@ -9,7 +9,8 @@ const UUID = expect.stringMatching(/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/);
 let engine: Engine;
 
 beforeAll(async () => {
-  engine = await start('up');
+  // A sandbox would hide the paths that errors must not show.
+  engine = await start('up', { isolation: 'none' });
 });
 
 it("gives the event of Yandex's own example", async () => {

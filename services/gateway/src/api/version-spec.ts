@@ -15,8 +15,6 @@ const invalid = (message: string) => new InvoqError('validation_error', message)
 function envPairs(env: object): [string, string][] {
   const pairs = Object.entries(env).map(([name, value]): [string, string] => {
     if (!/^[A-Za-z_][\w.-]*$/.test(name)) throw invalid(`Env: '${name}' is not a variable's name`);
-    if (name.toUpperCase().startsWith('INVOQ_'))
-      throw invalid(`Env.${name}: names that start with INVOQ_ are the engine's`);
     if (typeof value === 'object') throw invalid(`Env.${name}: must be text`);
     if (Number.isInteger(value) && !Number.isSafeInteger(value))
       throw invalid(`Env.${name}: put so large a number in quotes`);

@@ -10,6 +10,7 @@ const HEADERS_TIMEOUT_MS = 10_000;
 const LONGEST_CHECK_MS = 1000;
 /** A client that was just answered may be sending again already. A connection this quiet is safe to close. */
 const QUIET_MS = 100;
+const MAX_PIPELINED_REQUESTS = 64;
 const MAX_ACCEPT_TURNS = 4096;
 
 interface Connection {
@@ -35,6 +36,13 @@ class Request extends IncomingMessage {
   }
 }
 
+/** Node does not tell a response that waits behind another of the socket's end, so its call or stream would go on. */
+function closeWith(socket: Socket, waiting: ServerResponse): void {
+  const close = () => waiting.emit('close');
+  socket.setMaxListeners(0).once('close', close);
+  waiting.once('socket', () => socket.off('close', close));
+}
+
 /** An HTTP listener that limits slow and idle clients, and that can stop without failing a request. */
 export class Port {
   readonly server: Server;
@@ -55,7 +63,7 @@ export class Port {
       connectionsCheckingInterval: checkMs,
     };
     this.server = createListener(settings, options, (request, response) => {
-      this.#count(request.socket, response);
+      if (!this.#track(request.socket, response)) return void request.socket.destroy();
       if (!this.server.listening) response.setHeader('Connection', 'close');
       onRequest(request, response);
     });
@@ -105,14 +113,18 @@ export class Port {
     this.server.off('connection', onAccepted);
   }
 
-  #count(socket: Socket, response: ServerResponse): void {
+  /** Returns false when the connection has too many requests in hand already. */
+  #track(socket: Socket, response: ServerResponse): boolean {
     const connection = this.#connectionOf(socket);
+    if (connection.open >= MAX_PIPELINED_REQUESTS) return false;
+    if (response.socket === null) closeWith(socket, response);
     connection.open++;
     response.on('close', () => {
       connection.open--;
       connection.stalledMs = 0;
       this.#answered++;
     });
+    return true;
   }
 
   #connectionOf(socket: Socket): Connection {

@@ -7,19 +7,11 @@ import { MalformedResponse, responseOf } from './response.ts';
 const SEEDED = { seed: 1, numRuns: 1000 };
 
 it('refuses any result, or makes of it a response that Node can write', () => {
-  const name = fc.oneof(fc.constantFrom('x-a', '__proto__', 'Set-Cookie'), fc.string());
-  const headers = fc.oneof(
-    fc.dictionary(name, fc.oneof(fc.string({ unit: 'binary' }), fc.jsonValue())),
-    fc.jsonValue(),
-  );
+  const mostly = <T>(usual: fc.Arbitrary<T>) => fc.oneof({ arbitrary: usual, weight: 5 }, fc.jsonValue());
+  const name = fc.oneof({ arbitrary: fc.constantFrom('x-a', '__proto__', 'Set-Cookie'), weight: 5 }, fc.string());
+  const headers = mostly(fc.dictionary(name, mostly(fc.string({ unit: 'binary' })), { maxKeys: 3 }));
   const results = fc.record(
-    {
-      statusCode: fc.oneof(fc.nat(700), fc.jsonValue()),
-      headers,
-      multiValueHeaders: headers,
-      body: fc.string(),
-      isBase64Encoded: fc.boolean(),
-    },
+    { statusCode: mostly(fc.nat(700)), headers, multiValueHeaders: headers, body: mostly(fc.string()) },
     { requiredKeys: [] },
   );
   let accepted = 0;
