@@ -28,6 +28,12 @@ const upload = { ...named, Runtime: 'none', MemoryMB: 128 };
 
 /** Every route of the API port. None of these requests changes anything. */
 const ROUTES: Record<string, Row> = {
+  'GET /': { admits: ANYONE },
+  'GET /dashboard/app.js': { admits: ANYONE },
+  'GET /dashboard/app.css': { admits: ANYONE },
+  'GET /dashboard/icon.svg': { admits: ANYONE },
+  'GET /dashboard/overview': { admits: ROOTS },
+  'GET /dashboard/jobs': { admits: ROOTS },
   'GET /healthz': { admits: ANYONE },
   'GET /readyz': { admits: ANYONE },
   'GET /metrics': { admits: ROOTS },

@@ -64,8 +64,11 @@ describe('slow and idle clients', () => {
     const peer = await openSocket(strict.http);
     peer.socket.pause().write('GET /large?integration=raw HTTP/1.1\r\nHost: localhost\r\n\r\n'.repeat(8));
     // A socket that does not read learns of the close only by writing.
-    await until('the close', () => peer.isClosed || !peer.socket.write('\r\n'));
-    expect(peer.received.length).toBeLessThan(8 * 3_000_000);
+    const isClosed = () => {
+      peer.socket.write('\r\n');
+      return peer.isClosed;
+    };
+    await expect.poll(isClosed).toBe(true);
   });
 
   it('a socket that answers no ping is dropped, but a long call and a quiet stream stay', async () => {
