@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { linkSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { Child, cli, type Engine, type Files, folderWith, INVOQ, invoke, request, start } from '../support/index.ts';
@@ -49,6 +49,33 @@ it('leaves out history, secrets and what invoq.yaml excludes', async () => {
   });
   await deploy(folder);
   expect(await resultOf('tidy')).toEqual(['.env.public', 'data', 'data/a.txt', 'index.js']);
+});
+
+it('packs links and odd names, and says which link leaves the folder', async () => {
+  const folder = folderWith({
+    'index.js': "exports.handler = () => ['./soft', './hard39', './@odd'].map(require)",
+    'lib/a.js': 'module.exports = 1',
+    '@odd.js': 'module.exports = 2',
+  });
+  symlinkSync('lib/a.js', join(folder, 'soft.js'));
+  for (let n = 0; n < 40; n++) linkSync(join(folder, 'lib/a.js'), join(folder, `hard${n}.js`));
+  await deploy(folder, '--name', 'linked');
+  expect(await resultOf('linked')).toEqual([1, 1, 2]);
+  symlinkSync('../elsewhere', join(folder, 'out'));
+  expect((await deploy(folder, '--name', 'linked')).stderr).toContain('"out" to "../elsewhere" leaves the archive');
+});
+
+it('deploys a file that is itself a link', async () => {
+  const folder = folderWith({ 'real/code.js': ONE });
+  symlinkSync('real/code.js', join(folder, 'alias.js'));
+  await deploy(folder, 'alias.js');
+  expect(await resultOf('alias')).toBe(1);
+});
+
+it('deploys an image with no code', async () => {
+  const { stdout } = await deploy(folderWith({}), '--name', 'boxed', '--image', 'localhost/boxed:1');
+  expect(stdout).toBe('Deployed boxed, version 1 (localhost/boxed:1)\n');
+  expect(await detailsOf('boxed')).toMatchObject({ Runtime: 'custom', CustomImage: 'localhost/boxed:1' });
 });
 
 it('bundles TypeScript with its packages, and keeps its other files', async () => {

@@ -237,6 +237,12 @@ it('creates, lists and revokes a token', async () => {
   expect((await invoq('invoke', 'echo', '--token', token)).stderr).toContain('(unauthorized)');
 });
 
+it.each([['--help'], ['up', '--help'], ['list']])('ends %s quietly on a closed pipe', async (...args) => {
+  const child = inBackground(...args);
+  child.process.stdout.destroy();
+  expect([await child.exited, child.stderr]).toEqual([0, '']);
+});
+
 it('follows what a function prints', async () => {
   await deployNode(engine, 'chatty', 'exports.handler = (text) => console.log(text)');
   await output('invoke', 'chatty', '-d', 'before');

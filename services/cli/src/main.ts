@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addClientCommands } from './commands/index.ts';
 import { EXIT, Exit, exitCodeOf } from './commands/terminal/exit.ts';
+import { endQuietlyOnClosedPipe } from './commands/terminal/output.ts';
 import { failureLine } from './commands/terminal/text.ts';
 import { SERVER_COMMANDS } from './server/command-names.ts';
 
@@ -25,6 +26,10 @@ const program = new Command('invoq')
   .addHelpText('after', GETTING_STARTED);
 
 const [first, second] = process.argv.slice(2);
+// A server must not take the loss of its log for a reason to exit without draining.
+const isServer = [...SERVER_COMMANDS.keys()].some((name) => name === first);
+if (isServer) program.on('beforeAllHelp', endQuietlyOnClosedPipe);
+else endQuietlyOnClosedPipe();
 
 try {
   const misplaced = /^--(url|token)\b/.exec(first ?? '')?.[0];

@@ -51,7 +51,7 @@ export async function prepareUpload(folder: string, { name, settings, files, ent
   const isInBundle = (file: string) =>
     isTypeScript(file) || /(^|\/)node_modules(\/|$)/.test(file) || file === bundle?.file;
   const packed = bundle ? files.filter((file) => !isInBundle(file)) : files;
-  const archive = await pack(folder, packed, bundle);
+  const archive = pack(folder, packed, bundle);
   const Handler =
     entry && (bundle || !settings.handler)
       ? handlerOf({ ...entry, file: bundle?.file ?? entry.file })

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
 import { ApiClient } from '../api-client.ts';
-import { endQuietlyOnClosedPipe } from '../terminal/output.ts';
 
 /** Takes the command's arguments in order, and then its flags. */
 type Action = (api: ApiClient, ...argumentsThenFlags: never[]) => Promise<void>;
@@ -28,7 +27,6 @@ export function clientCommand(parent: Command, usage: string, definition: Defini
     .option('--token <token>', 'For an engine in secured mode (default: INVOQ_TOKEN)')
     .addHelpText('after', `\nExamples:\n${examples.map((example) => `  ${example}`).join('\n')}`)
     .action(async () => {
-      endQuietlyOnClosedPipe();
       const { url, token, ...flags } = command.opts<{ url?: string; token?: string }>();
       const api = new ApiClient(url ?? (process.env.INVOQ_URL || DEFAULT_URL), token ?? process.env.INVOQ_TOKEN);
       const action = await load();
