@@ -34,6 +34,9 @@ export function executionOn(
   const versions = adapter.interpreters[wanted.language] ?? [];
   const version = versions.find((have) => `${have}.`.startsWith(`${wanted.version}.`)) ?? versions[0];
   return version === undefined
-    ? { kind: 'impossible', reason: `it needs a ${wanted.language} interpreter` }
+    ? {
+        kind: 'impossible',
+        reason: `it needs a ${wanted.language} interpreter, or an image for the runtime '${runtime}'`,
+      }
     : { kind: 'process', language: wanted.language, version };
 }
