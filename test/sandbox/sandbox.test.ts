@@ -4,7 +4,17 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { ownCgroup } from '../../services/worker-adapter/src/instances/limits/own-cgroup.ts';
-import { deployNode, deployPython, type Engine, folderWith, invoke, prepare, ROOT, start, startBroker } from '../support/index.ts';
+import {
+  deployNode,
+  deployPython,
+  type Engine,
+  folderWith,
+  invoke,
+  prepare,
+  ROOT,
+  start,
+  startBroker,
+} from '../support/index.ts';
 import { processesWith } from '../support/instances.ts';
 
 const PATIENT = { QoSClass: 2 };
@@ -37,7 +47,9 @@ describe.each([
     const slots = () => {
       const root = join(`${engine.flags['data-dir']}`, 'instances');
       const workspace = join(root, readdirSync(root)[0] ?? '');
-      return readdirSync(workspace).filter((name) => name.startsWith('slot') && readdirSync(join(workspace, name)).length === 0);
+      return readdirSync(workspace).filter(
+        (name) => name.startsWith('slot') && readdirSync(join(workspace, name)).length === 0,
+      );
     };
     await expect.poll(slots).toHaveLength(2 * spares);
     const source = `import glob, os\ndef handler(input, _):\n${body.replace(/^/gm, '    ')}`;
@@ -51,13 +63,24 @@ describe.each([
   });
 
   it("hides the host's files and other functions'", async () => {
-    const paths = [planted, engine.flags['data-dir'], join(ROOT, 'package.json'), '/tmp/note', '/etc/shadow', '/run', '/sys'];
-    const seen = await inside('return [p for p in input["paths"] if os.path.exists(p)], os.listdir("/function")', { paths });
+    const paths = [
+      planted,
+      engine.flags['data-dir'],
+      join(ROOT, 'package.json'),
+      '/tmp/note',
+      '/etc/shadow',
+      '/run',
+      '/sys',
+    ];
+    const seen = await inside('return [p for p in input["paths"] if os.path.exists(p)], os.listdir("/function")', {
+      paths,
+    });
     expect(seen).toEqual([[], ['main.py']]);
   });
 
   it('shows of the home directory at most the way to the interpreter', async () => {
-    const body = 'import sys\nreturn [p for p in glob.glob(input["home"] + "/.*") + glob.glob(input["home"] + "/*") if not sys.base_prefix.startswith(p)]';
+    const body =
+      'import sys\nreturn [p for p in glob.glob(input["home"] + "/.*") + glob.glob(input["home"] + "/*") if not sys.base_prefix.startswith(p)]';
     expect(await inside(body, { home: homedir() })).toEqual([]);
   });
 
@@ -172,7 +195,9 @@ def handler(*_):
 
 describe('without bubblewrap', () => {
   it('warns and goes on by default', async () => {
-    const engine = (await prepare('worker-adapter', { nats: (await startBroker()).url }, { PATH: folderWith({}) })).spawn();
+    const engine = (
+      await prepare('worker-adapter', { nats: (await startBroker()).url }, { PATH: folderWith({}) })
+    ).spawn();
     await engine.child.printed('isolation');
     expect(startedWith(engine)).toMatchObject({ level: 'warn', isolation: 'none', reason: 'bwrap is not installed' });
   });

@@ -40,14 +40,16 @@ class HandlerNotFound(Exception):
     pass
 
 
-class StandardImports:
-    """While in force, the function's own queue.py or token.py cannot stand in for the standard module."""
-
-    def __enter__(self) -> None:
-        self.path, sys.path = sys.path, STANDARD_PATH
-
-    def __exit__(self, *_: object) -> None:
-        sys.path = self.path
+def preload(*names: str) -> None:
+    """Imports standard modules without letting the function's own queue.py or token.py stand in for a part."""
+    if all(name in sys.modules for name in names):
+        return
+    path, sys.path = sys.path, STANDARD_PATH
+    try:
+        for name in names:
+            importlib.import_module(name)
+    finally:
+        sys.path = path
 
 
 class Context(Mapping[str, object]):
@@ -132,8 +134,8 @@ class MarkedOutput(io.RawIOBase):
 
 
 def describe(error: BaseException) -> str:
-    with StandardImports():
-        import traceback
+    preload("traceback")
+    import traceback
 
     report = traceback.TracebackException.from_exception(error)
     # The frames of this file, and of the import machinery below it, mean nothing to the function's author.
@@ -217,8 +219,9 @@ def one_at_a_time(handler: Handler) -> Callable[[Call], object]:
 
     def finish(work: Awaitable[None]) -> None:
         if not loops:
-            with StandardImports():
-                import asyncio
+            preload("asyncio")
+            import asyncio
+
             loops.append(asyncio.new_event_loop())
             asyncio.set_event_loop(loops[0])
         loops[0].run_until_complete(work)
@@ -228,9 +231,10 @@ def one_at_a_time(handler: Handler) -> Callable[[Call], object]:
 
 def several_at_a_time(handler: Handler, concurrency: int) -> Callable[[Call], object]:
     """Runs plain functions on threads, and coroutines on one loop."""
-    with StandardImports():
-        import asyncio
-        from concurrent.futures import ThreadPoolExecutor
+    preload("asyncio", "concurrent.futures.thread", "traceback")
+    import asyncio
+    from concurrent.futures import ThreadPoolExecutor
+
     loop = asyncio.new_event_loop()
     _thread.start_new_thread(loop.run_forever, ())
     # The loop holds its tasks only weakly.

@@ -103,7 +103,8 @@ export class ContainerBackend {
     this.#guard ??= startSurvivor(GUARD_SCRIPT, [this.#engine.program, filterFor(owner)]);
     try {
       writeFileSync(envFile, envFileOf(version), { mode: 0o600 });
-      await this.#engine.run(createArgs({ name, owner, image, version, envFile, codeFolder }, settings));
+      const plan = { engine: this.#engine.name, name, owner, image, version, envFile, codeFolder };
+      await this.#engine.run(createArgs(plan, settings));
     } finally {
       await workspace.remove(folder);
     }

@@ -47,7 +47,7 @@ export class ContainerExecutor implements Executor {
       this.#lastComplaint = text.trim().slice(-500);
       listener.printed('stderr', text, undefined);
     });
-    const exited = new Promise<number | null>((resolve) => attached.on('error', () => {}).once('close', resolve));
+    const exited = new Promise<number | null>((resolve) => attached.once('close', resolve));
     const killed = new Promise<'killed'>((resolve) => {
       this.#onKill = () => resolve('killed');
     });

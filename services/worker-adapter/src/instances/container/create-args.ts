@@ -7,6 +7,9 @@ export const EXECUTOR_PORT = '8080/tcp';
 export const HANDLER_DIR = '/app';
 export const OWNER_LABEL = 'invoq.owner';
 
+/** What an ordinary image needs in order to use its own files and drop to a user of its own. */
+const CAPABILITIES = ['CHOWN', 'DAC_OVERRIDE', 'FOWNER', 'SETUID', 'SETGID', 'KILL'];
+
 const REFERENCE = /^[A-Za-z0-9][\w.:/@+-]{0,511}$/;
 /** Podman reads these as places on the adapter's own disk. */
 const TRANSPORT = /^(dir|oci|sif|tarball|ostree|containers-storage|(docker|oci)-archive|docker-daemon):/;
@@ -29,6 +32,7 @@ export function envFileOf({ env }: Version): string {
 }
 
 export interface ContainerPlan {
+  readonly engine: string;
   readonly name: string;
   readonly owner: string;
   readonly image: string;
@@ -49,6 +53,9 @@ export function createArgs(plan: ContainerPlan, settings: Pick<Settings, 'maxPro
     ...(cpuDemand > 0 ? [`--cpus=${Math.max(0.01, cpuDemand).toFixed(3)}`] : []),
     `--pids-limit=${settings.maxProcesses + maxConcurrency - 1}`,
     '--cap-drop=ALL',
+    ...CAPABILITIES.map((name) => `--cap-add=${name}`),
+    // Podman would otherwise copy the adapter's proxy variables, passwords and all.
+    ...(plan.engine === 'podman' ? ['--http-proxy=false'] : []),
     '--security-opt=no-new-privileges',
     // Output is read as it is printed; a log of it would only fill the disk.
     '--log-driver=none',

@@ -36,7 +36,8 @@ export class ContainerEngine {
   /** Starts a created container. The process relays its output, and ends when it does, with its exit code. */
   attach(container: string): ChildProcessByStdio<null, Readable, Readable> {
     // Detached, so that a Ctrl-C meant to drain the adapter is not passed on to the container.
-    return spawn(this.program, ['start', '--attach', container], { detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    const args = ['start', '--attach', container];
+    return spawn(this.program, args, { detached: true, stdio: ['ignore', 'pipe', 'pipe'] }).on('error', () => {});
   }
 }
 

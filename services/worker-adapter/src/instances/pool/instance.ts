@@ -27,7 +27,7 @@ const PRIORITY_MEMORY_MS = 1000;
 const TOKEN_MARGIN_MS = 30_000;
 
 export interface InstanceHost {
-  readonly platform: Pick<Platform, 'settings' | 'access' | 'tracer'>;
+  readonly platform: Pick<Platform, 'settings' | 'log' | 'access' | 'tracer'>;
   readonly output: OutputLog;
   readonly recordCall: RecordCall;
   /** Its phase has changed. After `stopping` it must get no more calls. */
@@ -126,7 +126,13 @@ export class Instance implements Holder {
     const start = async () => {
       this.#executor = await backend.start(this.plan, listener, this.#abort.signal);
     };
-    this.#starting = start().catch((error) => this.#crash({ failure: failureOf(error) }));
+    this.#starting = start().catch((error: NodeJS.ErrnoException) => {
+      if (error instanceof InvoqError || this.#ending) return this.#crash({ failure: failureOf(error) });
+      // Such as a full disk. The message has the adapter's paths in it, so only the log gets it.
+      this.#host.platform.log.error({ err: error, function: functionId }, 'Could not start an instance');
+      const message = `The adapter could not start the function (${error.code ?? error.name}); its log says more`;
+      this.#crash({ failure: failure('unavailable', message) });
+    });
   }
 
   take(incoming: IncomingCall): void {

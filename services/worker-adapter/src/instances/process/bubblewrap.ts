@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { existsSync, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { promisify } from 'node:util';
-import { messageOf } from '@invoq/protocol';
+import { InvoqError, messageOf } from '@invoq/protocol';
 import { findProgram } from '../find-program.ts';
 import type { Launch } from './confined-process.ts';
 import { type Interpreter, runtimeFile } from './interpreters.ts';
@@ -70,7 +70,8 @@ export class Bubblewrap {
       ...Object.entries(env).flatMap(([name, value]) => ['--setenv', name, value]),
     ];
     // A null character would end an argument, and let the rest of a value pass for an option.
-    if (args.some((arg) => arg.includes('\0'))) throw new Error('Env must not hold a null character');
+    if (args.some((arg) => arg.includes('\0')))
+      throw new InvoqError('validation_error', 'Env must not hold a null character');
     return {
       command: [this.#program, '--args', '4', '--', ...command, runtimeInside],
       // bwrap itself runs outside, where a function's LD_PRELOAD must have no say.

@@ -2,8 +2,9 @@ import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
+import { InvoqError } from '@invoq/protocol';
 import type { Version } from '@invoq/registry';
-import type { Limiter } from '../limits/limiter.ts';
+import type { Cell, Limiter } from '../limits/limiter.ts';
 import { descendantsOf, killQuietly } from '../limits/process-tree.ts';
 import type { Guard } from '../workspace/guard.ts';
 
@@ -23,7 +24,6 @@ export interface Exit {
   readonly code: number | undefined;
   readonly signal: string | undefined;
   readonly isOutOfMemory: boolean;
-  readonly spawnError?: string;
 }
 
 export interface Keepers {
@@ -40,8 +40,8 @@ export class ConfinedProcess {
   readonly stderr: Readable;
   /** Resolves when it and all that it started have ended, and their output has been read. */
   readonly gone: Promise<Exit>;
-  readonly #pid: number | undefined;
-  readonly #cell: ReturnType<Limiter['open']>;
+  readonly #pid: number;
+  readonly #cell: Cell;
   #hasExited = false;
 
   constructor({ command, env, privateArgs, isWrapped }: Launch, { limiter, guard }: Keepers) {
@@ -49,6 +49,11 @@ export class ConfinedProcess {
     const [program = '', ...args] = this.#cell.wrap(command);
     const pipes = Array<'pipe'>(privateArgs === undefined ? 3 : 4).fill('pipe');
     const child = spawn(program, args, { env, cwd: '/', detached: true, stdio: ['ignore', ...pipes] });
+    child.on('error', () => {});
+    if (child.pid === undefined) {
+      void this.#cell.close();
+      throw new InvoqError('unavailable', "The adapter's system refused to start the function's process");
+    }
     this.#pid = child.pid;
     // The exit says all there is to say about a broken pipe.
     for (const pipe of child.stdio) pipe?.on('error', () => {});
@@ -56,11 +61,10 @@ export class ConfinedProcess {
     this.stderr = (child.stderr as Readable).setEncoding('utf8');
     this.channel = child.stdio[3] as Duplex;
     (child.stdio[4] as Writable | undefined)?.end(privateArgs);
-    if (child.pid !== undefined) guard.watch(child.pid);
+    guard.watch(this.#pid);
 
     const closed = new Promise((resolve) => child.once('close', resolve));
     const exited = new Promise<Omit<Exit, 'isOutOfMemory'>>((resolve) => {
-      child.on('error', (error) => resolve({ code: undefined, signal: undefined, spawnError: error.message }));
       child.once('exit', (code, signal) => {
         const passedOn = isWrapped && code !== null ? signalNamed(code - 128) : undefined;
         resolve({ code: code ?? undefined, signal: signal ?? passedOn });
@@ -72,7 +76,7 @@ export class ConfinedProcess {
       const { isOutOfMemory } = await this.#cell.close();
       await Promise.race([closed, delay(PIPE_WAIT_MS, undefined, { ref: false })]);
       for (const pipe of child.stdio) pipe?.destroy();
-      if (child.pid !== undefined) guard.forget(child.pid);
+      guard.forget(this.#pid);
       return { ...exit, isOutOfMemory };
     });
   }
@@ -82,11 +86,11 @@ export class ConfinedProcess {
   }
 
   limitTo(version: Version): void {
-    if (this.#pid !== undefined) this.#cell.limit(version, this.#pid, () => this.kill());
+    this.#cell.limit(version, this.#pid, () => this.kill());
   }
 
   kill(): void {
-    if (this.#pid === undefined || this.#hasExited) return;
+    if (this.#hasExited) return;
     // A child may have left the group, and can be found only while its parent lives.
     for (const pid of [-this.#pid, ...descendantsOf(this.#pid)]) killQuietly(pid);
   }

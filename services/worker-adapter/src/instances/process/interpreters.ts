@@ -55,7 +55,7 @@ export function runtimeFile(language: Language): string {
 
 /** The interpreter and its flags. */
 export function commandOf({ language, version, path }: Interpreter, memoryMb: number): string[] {
-  if (language === 'python') return [path, '-B', '-s', '-X', 'utf8'];
+  if (language === 'python') return [path, '-B', '-s', '-u', '-X', 'utf8'];
   // V8 sizes its heap for the host, and would pass the limit with garbage that it could have collected.
   const semiSpaceMb = Math.min(16, Math.max(1, Math.floor(memoryMb / 32)));
   return [

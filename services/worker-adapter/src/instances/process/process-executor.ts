@@ -89,8 +89,7 @@ export class ProcessExecutor implements Executor {
     return { failure: stack ? { ...cause, stacktrace: neutral(stack) } : cause, errorType: type };
   }
 
-  #endingOf({ code, signal, isOutOfMemory, spawnError }: Exit): Ending {
-    if (spawnError) return { failure: failure('unavailable', `The function's process did not start: ${spawnError}`) };
+  #endingOf({ code, signal, isOutOfMemory }: Exit): Ending {
     const isHeapFull = signal !== undefined && HEAP_EXHAUSTED.test(this.#stderrTail);
     if (isOutOfMemory || isHeapFull) return outOfMemory(this.#job.version);
     // No fault raises this signal: someone sent it.
