@@ -56,6 +56,7 @@ const node = {
     ['a throw', 'exports.handler = () => { throw new RangeError("no") }', 'RangeError', /^no$/, /index.js:1/],
     ['a thrown string', 'exports.handler = async () => { throw "plain" }', 'Error', /^plain$/, /^/],
     ['a syntax error', '\nexports.handler = (;', 'SyntaxError', /Unexpected token/, /index.js:2/],
+    ['a syntax error in an ES module', 'import "os";\nexport default (;', 'SyntaxError', /token/, /index.js:2/],
     ['an import error', 'require("absent")', 'Error', /Cannot find module 'absent'/, /index.js:1/],
     ['a missing handler', 'exports.other = () => 1', 'HandlerNotFound', /named 'handler'; it exports other/, /^/],
     ['an exit', 'exports.handler = () => process.exit(3)', 'ProcessExit', /exited with code 3/, /^/],
@@ -271,6 +272,13 @@ async def handler(tag, _):
     await deployNode(engine, 'late', source, { MaxInstances: 1 });
     await invoke(engine, 'late', { first: true });
     expect((await invoke(engine, 'late', {}, WITH_OUTPUT)).json.Output).toBe('mine\n');
+  });
+
+  it('keeps stdout open after a pipeline into it', async () => {
+    const source = `const { Readable, promises } = require('stream');
+      exports.handler = async () => { await promises.pipeline(Readable.from(['a']), process.stdout); console.log('b'); }`;
+    await deployNode(engine, 'pipeline', source, { MaxInstances: 1 });
+    for (const _ of [1, 2]) expect((await invoke(engine, 'pipeline', {}, WITH_OUTPUT)).json?.Output).toBe('ab\n');
   });
 
   it('sets Env, even the variables that are read as the process starts', async () => {

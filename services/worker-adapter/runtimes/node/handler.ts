@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -11,7 +12,7 @@ const NEEDS_IMPORT = new Set<unknown>(['ERR_REQUIRE_ESM', 'ERR_REQUIRE_ASYNC_MOD
 const MODULE_SYNTAX = /Cannot use import statement|Unexpected token 'export'|import\.meta/;
 
 export async function loadHandler({ folder, file, member }: Assignment): Promise<Handler> {
-  const exported = await loadModule(join(folder, file));
+  const exported = await loadModule(join(folder, file)).catch((error) => rethrowWithPlace(error, join(folder, file)));
   const name = member ?? 'default';
   // Compilers that turn `export default` into CommonJS put it one level down.
   for (const owner of [Object(exported), Object(Object(exported).default)] as Exports[]) {
@@ -35,6 +36,18 @@ async function loadModule(path: string): Promise<unknown> {
     if (!isModule && !NEEDS_IMPORT.has(Object(error).code)) throw error;
     return import(pathToFileURL(path).href);
   }
+}
+
+/** Node tells where an ES module's syntax error is only when it prints the error itself. */
+async function rethrowWithPlace(error: unknown, path: string): Promise<never> {
+  if (error instanceof SyntaxError && !error.stack?.includes(path)) {
+    const { spawnSync } = await import('node:child_process');
+    const check = ['--input-type=module', '--check'];
+    const { stderr } = spawnSync(process.execPath, check, { input: readFileSync(path), encoding: 'utf8' });
+    const place = /^\[stdin\](:\d+\n.*\n.*\n)/.exec(stderr)?.[1];
+    if (place) error.stack = `${path}${place}\n${error.stack}`;
+  }
+  throw error;
 }
 
 const MAX_TEXT = 16_384;

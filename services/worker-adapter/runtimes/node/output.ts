@@ -20,6 +20,7 @@ export function writeFully(fd: number, bytes: Buffer): void {
 export function markOutput(currentCall: () => number): void {
   for (const [name, fd] of [['stdout', 1] as const, ['stderr', 2] as const]) {
     const stream = new Writable({
+      emitClose: false,
       write(text: Buffer, _encoding, done) {
         writeFully(1, Buffer.concat([Buffer.from(mark(name, currentCall())), text, RAW_AGAIN]));
         done();
