@@ -101,7 +101,7 @@ describe.each(['SIGKILL', 'SIGSTOP'])('after %s', (signal) => {
       true,
     ]);
     expect(witness.visits.filter(({ input }) => input.hold === 'once')).toHaveLength(1);
-    expect((await invoke(gateway, 'once', {}, PATIENT)).status).toBe(200);
+    await expect.poll(async () => (await invoke(gateway, 'once', {}, PATIENT)).status).toBe(200);
   });
 
   it('of an adapter, another takes over', async () => {

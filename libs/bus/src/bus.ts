@@ -84,6 +84,11 @@ export class Bus {
     for (const [reply, call] of this.#open) if (reply.startsWith(inbox)) call.cancel();
   }
 
+  /** Ends every request that waits on a member as `lost`. */
+  loseRequestsTo(member: string): void {
+    this.#requester.loseAll(member);
+  }
+
   /** Hands over each IRE invoke on the subject. What `onCall` throws becomes the answer. */
   serve(subject: string, { audience, queue }: ServeOptions, onCall: (call: IncomingCall) => void): Unsubscribe {
     const decode = audience === 'own' ? decodeOwnInvoke : decodeIre;

@@ -50,7 +50,8 @@ export class Requester {
     this.#inbox = inboxOf(memberId);
     this.#findMissing = findMissing;
     connection.subscribe(`${this.#inbox}*`, (message) => this.#receive(message));
-    connection.on('disconnected', () => this.#loseUnsupervised());
+    // The replies to unsupervised requests may fall into the gap, and there is nobody to ask.
+    connection.on('disconnected', () => this.loseAll(undefined));
     setInterval(() => this.#sweep(), SWEEP_MS).unref();
   }
 
@@ -73,6 +74,10 @@ export class Requester {
     return member;
   }
 
+  loseAll(member: string | undefined): void {
+    for (const [id, pending] of [...this.#pending]) if (pending.member === member) this.#settle(id, '', 'lost');
+  }
+
   #receive(message: Message): void {
     const id = Number(message.subject.slice(this.#inbox.length));
     this.#settle(id, message.text, message.text === '' && message.status === 503 ? 'no_responder' : undefined);
@@ -83,11 +88,6 @@ export class Requester {
     if (!pending) return;
     this.#pending.delete(id);
     pending.onReply(text, silence);
-  }
-
-  /** Their replies may fall into the gap, and there is nobody to ask. */
-  #loseUnsupervised(): void {
-    for (const [id, { member }] of [...this.#pending]) if (member === undefined) this.#settle(id, '', 'lost');
   }
 
   #sweep(): void {

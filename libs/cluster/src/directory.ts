@@ -5,6 +5,8 @@ import { rendezvous } from './rendezvous.ts';
 
 interface DirectoryEvents {
   member: [next: Member | undefined, previous: Member | undefined];
+  /** After `member`, for one that went without a word. */
+  silent: [memberId: string];
   worker: [next: Worker | undefined, previous: Worker | undefined];
   /** The first worker to offer a function has come, or the last has gone. */
   offer: [functionId: string, isOffered: boolean];
@@ -101,7 +103,11 @@ export class Directory extends EventEmitter<DirectoryEvents> {
   /** Lets time pass, and drops whoever has been silent for too long. */
   advance(elapsedMs: number): void {
     this.#now += elapsedMs;
-    for (const [id, endsAt] of this.#memberLeases) if (endsAt <= this.#now) this.removeMember(id);
+    for (const [id, endsAt] of this.#memberLeases) {
+      if (endsAt > this.#now) continue;
+      this.removeMember(id);
+      this.emit('silent', id);
+    }
     for (const [id, endsAt] of this.#workerLeases) if (endsAt <= this.#now) this.removeWorker(id);
   }
 

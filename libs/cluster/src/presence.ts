@@ -61,6 +61,7 @@ export class Presence {
     bus.provide(ping, () => null);
     bus.provide(nativeWorkers, ({ after }) => this.#nativePage(after));
     directory.on('member', (next, previous) => !next && previous && bus.abandon(previous.id));
+    directory.on('silent', (member) => bus.loseRequestsTo(member));
   }
 
   /** Learns who is here, and only then offers this process's roles, so that it gets no call it cannot place. */

@@ -1,0 +1,25 @@
+// `npm run bench`, or `npm run bench -- http jobs` for some of it. Run it on a machine that is otherwise idle.
+import { cpus } from 'node:os';
+import { cleanupScope } from '../support/index.ts';
+import { ROUND, ROUNDS } from './measure.ts';
+import { coldStart } from './scenarios/cold-start.ts';
+import { footprint } from './scenarios/footprint.ts';
+import { http } from './scenarios/http.ts';
+import { iii } from './scenarios/iii.ts';
+import { jobs } from './scenarios/jobs.ts';
+import { payload } from './scenarios/payload.ts';
+import { scale } from './scenarios/scale.ts';
+
+const SCENARIOS = { http, iii, payload, jobs, 'cold-start': coldStart, scale, footprint };
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS);
+const unknown = names.find((name) => !Object.hasOwn(SCENARIOS, name));
+if (unknown) throw new Error(`There is no scenario "${unknown}"; choose from ${Object.keys(SCENARIOS).join(', ')}`);
+
+console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.version}`);
+console.log(`Each figure is the median of ${ROUNDS} alternating rounds of ${ROUND.ms / 1000} s, after one to warm up.`);
+for (const name of names) {
+  const cleanUp = cleanupScope();
+  await SCENARIOS[name]().finally(cleanUp);
+}
+process.exit(0);
