@@ -1,6 +1,7 @@
 import type { CreateRequest } from '@invoq/api';
 import { InputError } from '@invoq/input';
 import { CUSTOM_RUNTIME } from '@invoq/protocol';
+import type { Bundle } from './bundle.ts';
 import { handlerOf, isTypeScript } from './entry.ts';
 import { environmentOf } from './manifest.ts';
 import { pack } from './pack.ts';
@@ -46,20 +47,21 @@ export async function prepareUpload(folder: string, { name, settings, files, ent
 
   const Runtime = settings.runtime ?? (entry && RUNTIMES[entry.language]);
   if (Runtime === undefined) throw new InputError(`${folder}: found no file for the handler "${settings.handler}"`);
-  const bundle =
-    entry && isTypeScript(entry.file) ? await (await import('./bundle.ts')).bundle(folder, entry.file) : undefined;
-  const isInBundle = (file: string) =>
-    isTypeScript(file) || /(^|\/)node_modules(\/|$)/.test(file) || file === bundle?.file;
-  const packed = bundle ? files.filter((file) => !isInBundle(file)) : files;
+  const bundle = entry && (await bundleIfTypeScript(folder, entry.file));
+  const packed = bundle ? files.filter((file) => file !== bundle.file && !isBundled(file)) : files;
   const archive = pack(folder, packed, bundle);
-  const Handler =
-    entry && (bundle || !settings.handler)
-      ? handlerOf({ ...entry, file: bundle?.file ?? entry.file })
-      : settings.handler;
+  const ownHandler = entry && handlerOf({ ...entry, file: bundle?.file ?? entry.file });
+  const Handler = bundle ? ownHandler : (settings.handler ?? ownHandler);
   return {
     request: { ...request, Runtime, Handler, TarFunctionCode: archive.toString('base64') },
     fileCount: packed.length + (bundle ? 1 : 0),
     archiveBytes: archive.length,
     imports: bundle?.inputs ?? [],
   };
+}
+
+const isBundled = (file: string) => isTypeScript(file) || /(^|\/)node_modules(\/|$)/.test(file);
+
+async function bundleIfTypeScript(folder: string, file: string): Promise<Bundle | undefined> {
+  return isTypeScript(file) ? (await import('./bundle.ts')).bundle(folder, file) : undefined;
 }
