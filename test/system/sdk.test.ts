@@ -1,6 +1,18 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type ConnectOptions, type Context, connect, type Invoq, InvoqError } from '@invoq/sdk';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { type Engine, freePort, gate, natsClient, onCleanup, start, startBroker, until } from '../support/index.ts';
+import {
+  type Engine,
+  freePort,
+  gate,
+  natsClient,
+  onCleanup,
+  ROOT,
+  start,
+  startBroker,
+  until,
+} from '../support/index.ts';
 
 const TRACE_ID = '4bf92f3577b34da6a3ce929d0e0e4736';
 
@@ -212,6 +224,20 @@ describe('with a broker alone', () => {
     await expect.poll(() => errors).toEqual(['Oops', 'Oops']);
     expect(heard).toEqual([['orders.new one', { n: 1 }]]);
     await expect(invoq.publish('engine.job.dead')).rejects.toMatchObject({ code: 'validation_error' });
+  });
+
+  it('serves under the NATS permissions that are shipped for workers', async () => {
+    const permissions = readFileSync(join(ROOT, 'deploy/nats/permissions.conf'), 'utf8');
+    const { port } = await startBroker({ config: `NATS_INVOQ_PASSWORD: a\nNATS_WORKER_PASSWORD: b\n${permissions}` });
+    const errors: Error[] = [];
+    const invoq = await client(`worker:b@127.0.0.1:${port}`, { onError: (error) => errors.push(error) });
+    const worker = await invoq.serve({ f: () => 1 });
+    const engine = await natsClient(`127.0.0.1:${port}`, { user: 'invoq', pass: 'a' });
+    const invoke = '{"type":"invoke","id":1,"name":"f","data":[]}';
+    const reply = await engine.request(`invoq.default.worker.${worker.id}`, invoke, { timeout: 30_000 });
+    expect(reply.json()).toMatchObject({ name: 'success', data: 1 });
+    await worker.close();
+    expect(errors).toEqual([]);
   });
 
   it('says why it cannot connect, and waits when asked to', async () => {

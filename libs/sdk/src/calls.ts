@@ -21,21 +21,23 @@ const PATIENCE_MS = 60_000;
 export class Calls {
   readonly #connection: Connection;
   readonly #subject: string;
-  readonly #requester: Requester;
   readonly #waiting = new Set<(error: unknown) => void>();
+  #requester: Requester | undefined;
 
   constructor(connection: Connection, area: string) {
     this.#connection = connection;
     this.#subject = subjects.invoke(area);
-    // No request names a member, so none is ever asked after.
-    this.#requester = new Requester(connection, randomBytes(9).toString('hex'), async () => []);
   }
 
   send<Result>(name: string, args: JsonText, options: CallOptions, signal?: AbortSignal): Promise<Result> {
+    // Made on the first call, because a connection that only serves may have no right to an inbox.
+    // No request names a member, so none is ever asked after.
+    this.#requester ??= new Requester(this.#connection, randomBytes(9).toString('hex'), async () => []);
+    const requester = this.#requester;
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const request = { subject: this.#subject, name, args, headers: checkedHeaders(options) };
-      const id = this.#requester.send(request, (text, silence) => {
+      const id = requester.send(request, (text, silence) => {
         if (silence) return fail(this.#errorOfSilence(silence));
         const response = decodeIre(text);
         if (response.type !== 'response') return fail(new InvoqError('internal_error', 'The answer is not IRE'));
@@ -46,7 +48,7 @@ export class Calls {
       const finish = () => {
         clearTimeout(timer);
         signal?.removeEventListener('abort', abort);
-        this.#requester.forget(id);
+        requester.forget(id);
         this.#waiting.delete(fail);
       };
       const fail = (error: unknown) => {
