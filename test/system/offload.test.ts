@@ -1,11 +1,16 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import {
+  cli,
   deployNode,
+  folderWith,
   freePort,
   gate,
   invoke,
   metric,
   nativeWorker,
+  ROOT,
   request,
   start,
   startBroker,
@@ -143,4 +148,24 @@ it('offloads over a leaf link with 150 ms of delay, and serves alone when it is 
 
   link.mend();
   await expect.poll(async () => (await invoke(edge, 'cloud-code')).result).toBe('cloud');
+});
+
+it('the edge-and-cloud example offloads as its README says', async () => {
+  const example = join(ROOT, 'examples/edge-and-cloud');
+  const leafPort = await freePort();
+  const startSite = (site) => {
+    const conf = readFileSync(join(example, `${site}.conf`), 'utf8').replace('7422', leafPort);
+    return start('up', { config: join(example, `${site}.yaml`), 'nats-config': join(folderWith({ conf }), 'conf') });
+  };
+  const [cloud, edge] = [await startSite('cloud'), await startSite('edge')];
+  for (const { api } of [cloud, edge])
+    expect((await cli(['deploy', join(example, 'slow.cjs'), '--url', api])).code).toBe(0);
+  await reaches(edge, 'cloud');
+  const callThrice = async () =>
+    (await Promise.all([1, 2, 3].map(() => invoke(edge, 'slow')))).map(
+      ({ json, status }) => json?.ExecutionArea ?? status,
+    );
+  expect((await callThrice()).sort()).toEqual(['cloud', 'cloud', 'edge']);
+  await cloud.child.stop();
+  expect((await callThrice()).sort()).toEqual([429, 429, 'edge']);
 });

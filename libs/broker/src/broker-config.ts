@@ -8,6 +8,7 @@ export interface BrokerOptions {
   /** 0 for any free port. */
   readonly port: number;
   readonly token?: string;
+  readonly domain?: string;
   readonly syncAlways: boolean;
   /** A file of further settings, which win over ours. */
   readonly extraConfig?: string;
@@ -19,12 +20,16 @@ function quoted(text: string): string {
   return `"${text.replace(/["\\\p{Cc}]/gu, escapeChar)}"`;
 }
 
-export function brokerConfig({ directory, host, port, token, syncAlways, extraConfig }: BrokerOptions): string {
+/** The store's place is not in here but on the command line, where no further configuration can move it. */
+export function brokerConfig({ directory, host, port, token, domain, syncAlways, extraConfig }: BrokerOptions): string {
   return [
     `host: ${quoted(host)}`,
     `port: ${port === 0 ? -1 : port}`,
     'max_payload: 8MB',
-    `jetstream { store_dir: ${quoted(directory)}${syncAlways ? ', sync_interval: always' : ''} }`,
+    'jetstream {',
+    syncAlways ? '  sync_interval: always' : '',
+    domain === undefined ? '' : `  domain: ${quoted(domain)}`,
+    '}',
     token === undefined ? '' : `authorization { token: ${quoted(token)} }`,
     extraConfig === undefined ? '' : `include "${relative(directory, extraConfig)}"`,
   ].join('\n');

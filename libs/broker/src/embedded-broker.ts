@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -32,7 +32,7 @@ export class EmbeddedBroker {
   }
 
   async start(): Promise<void> {
-    const { directory } = this.#options;
+    const { directory, extraConfig } = this.#options;
     try {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
     } catch (error) {
@@ -41,6 +41,9 @@ export class EmbeddedBroker {
     await lockStore(directory);
     await awaitPreviousBroker(this.#pidFile);
     await this.#launch();
+    if (extraConfig && /^\s*jetstream\b/im.test(readFileSync(extraConfig, 'utf8'))) {
+      this.#log.warn('--nats-config has a jetstream block, which replaces what --nats-sync and --nats-domain set');
+    }
   }
 
   async stop(): Promise<void> {
@@ -61,8 +64,9 @@ export class EmbeddedBroker {
   async #launch(): Promise<void> {
     const configFile = join(this.#options.directory, 'nats.conf');
     writeFileSync(configFile, brokerConfig(this.#options), { mode: 0o600 });
+    const args = ['--config', configFile, '--store_dir', this.#options.directory, '--pid', this.#pidFile];
     // Detached, so that Ctrl-C reaches only us and the broker stays up while we drain.
-    const server = spawn(this.#options.binary, ['--config', configFile, '--pid', this.#pidFile], {
+    const server = spawn(this.#options.binary, args, {
       detached: true,
       stdio: ['ignore', 'ignore', 'pipe'],
     });

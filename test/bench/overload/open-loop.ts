@@ -39,7 +39,7 @@ export async function openLoop(port: number, streams: readonly Stream[], measure
         JSON.stringify({ Params: { ms, mark: MARK }, QoSClass: qos, QoSMaxRespT: DEADLINE_MS / 1000 }),
       );
       const times: number[] = [];
-      for (let at = 0; at < WARM_UP_MS + measureMs; at -= (1000 * Math.log(1 - random())) / perSecond) times.push(at);
+      for (let at = 0; at < WARM_UP_MS + measureMs; at += (-1000 * Math.log(1 - random())) / perSecond) times.push(at);
       return times.map((at) => ({ at, request, tally: at >= WARM_UP_MS ? tallies[index] : undefined }));
     })
     .sort((a, b) => b.at - a.at);

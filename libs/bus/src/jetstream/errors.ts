@@ -31,6 +31,9 @@ export function storeFailure(error: unknown): InvoqError {
   if (code === ErrorCode.MaxPayloadExceeded) {
     return new InvoqError('payload_too_large', "The record exceeds the NATS server's max_payload");
   }
+  // A fault of ours or of the client must not pass for an outage, which callers wait out.
+  if (error instanceof TypeError || error instanceof DOMException)
+    return new InvoqError('internal_error', error.message);
   const isSilent = code === ErrorCode.NoResponders || code === ErrorCode.Timeout;
   const cause = api_error?.description ?? (isSilent ? 'no answer; it may be off or have no quorum' : messageOf(error));
   return new InvoqError('unavailable', `JetStream is not available: ${cause}`);

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { Platform } from '@invoq/platform';
 
 const LABELS: Readonly<Record<string, string>> = {
@@ -10,10 +11,21 @@ const LABELS: Readonly<Record<string, string>> = {
 
 const DEFAULT_API = 'http://127.0.0.1:1323';
 
+/** A clone has the examples; an installed package does not. */
+function firstCommands(api: string): string[] {
+  const url = api === DEFAULT_API ? '' : ` --url ${api}`;
+  return existsSync('examples/isprime')
+    ? [`invoq deploy examples/isprime${url}`, `invoq invoke isprime -d '{"n":17}'${url}`]
+    : [
+        `echo 'module.exports = (name) => "Hello, " + name' > hello.cjs`,
+        `invoq deploy hello.cjs${url}`,
+        `invoq invoke hello -d world${url}`,
+      ];
+}
+
 /** A table for a person at a terminal, one log line for anything else. */
 export function announceReady({ log, bus, settings }: Platform, addresses: Readonly<Record<string, string>>): void {
-  const url = addresses.api === DEFAULT_API ? '' : ` --url ${addresses.api}`;
-  const tryThis = addresses.api && [`invoq deploy examples/isprime${url}`, `invoq invoke isprime -d '{"n":17}'${url}`];
+  const tryThis = addresses.api && firstCommands(addresses.api);
   const mode = settings.token === undefined ? 'open' : 'secured';
   if (!process.stdout.isTTY) {
     log.info({ member: bus.id, area: settings.area, mode, ...addresses, try: tryThis }, 'Invoq is ready');

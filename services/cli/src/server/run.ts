@@ -54,6 +54,7 @@ async function embeddedBroker(settings: Settings, log: Log): Promise<EmbeddedBro
     host: settings.host,
     port: settings.natsPort,
     token: settings.natsToken ?? settings.token,
+    domain: settings.natsDomain,
     syncAlways: settings.natsSync === 'always',
     extraConfig: settings.natsConfig && resolve(settings.natsConfig),
   };
