@@ -38,6 +38,18 @@ export function functionsOf({ areas, functionCalls }: Overview): SystemFunction[
     .sort((a, b) => a.id.localeCompare(b.id));
 }
 
+/** Areas that have the same of a function, as those that share a store do, become one place. */
+export function mergeAlike(places: readonly Place[]): Place[] {
+  const merged = new Map<string, Place>();
+  for (const place of places) {
+    const { area, workers, ...terms } = place;
+    const key = JSON.stringify(terms);
+    const alike = merged.get(key);
+    merged.set(key, alike ? { ...terms, area: `${alike.area}, ${area}`, workers: alike.workers + workers } : place);
+  }
+  return [...merged.values()];
+}
+
 export function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }

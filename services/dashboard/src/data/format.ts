@@ -23,6 +23,8 @@ export const bytes = orNone((size) =>
   size < 2 ** 30 ? `${count(size / 2 ** 20)} MiB` : `${plain.format(size / 2 ** 30)} GiB`,
 );
 
+export const mebibytes = (size: number) => bytes(size * 2 ** 20);
+
 export const percent = orNone((value) => `${count(value)}%`);
 
 export function age(ms: number): string {

@@ -1,13 +1,13 @@
 import type { Capacity } from '@invoq/protocol';
-import { count, duration } from '../data/format.ts';
+import { count, duration, mebibytes } from '../data/format.ts';
 import { AreaMap } from '../widgets/area-map.tsx';
 import { Card, Chip, Meter, Status } from '../widgets/basics.tsx';
 import { Table } from '../widgets/table.tsx';
 import type { ViewProps } from './view.ts';
 
-const share = (free: number, all: number, unit: string) => (
+const share = (free: number, all: number, format: (amount: number) => string) => (
   <Meter used={all - free} of={all}>
-    {count(all - free)} / {count(all)} {unit}
+    {format(all - free)} / {format(all)}
   </Meter>
 );
 
@@ -67,9 +67,9 @@ export function AreasView({ overview }: ViewProps) {
             { title: 'Roles', cell: ({ roles }) => roles.map((role) => <Chip key={role}>{role}</Chip>) },
             {
               title: 'Memory given',
-              cell: ({ capacity }) => capacity && share(capacity.freeMemoryMb, capacity.memoryMb, 'MiB'),
+              cell: ({ capacity }) => capacity && share(capacity.freeMemoryMb, capacity.memoryMb, mebibytes),
             },
-            { title: 'CPUs given', cell: ({ capacity }) => capacity && share(capacity.freeCpus, capacity.cpus, '') },
+            { title: 'CPUs given', cell: ({ capacity }) => capacity && share(capacity.freeCpus, capacity.cpus, count) },
             { title: 'Isolation', cell: ({ capacity }) => capacity?.isolation },
             { title: 'Runs', kind: 'text', cell: ({ capacity }) => capacity && runtimesOf(capacity) },
           ]}

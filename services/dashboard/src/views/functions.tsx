@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks';
-import { functionsOf, type Place, type SystemFunction } from '../data/catalog.ts';
-import { age, count, duration, plural } from '../data/format.ts';
+import { functionsOf, mergeAlike, type Place, type SystemFunction } from '../data/catalog.ts';
+import { age, count, duration, mebibytes, plural } from '../data/format.ts';
 import { linkTo } from '../data/use-route.ts';
 import { Card, Chip, Filter, matches, Notice } from '../widgets/basics.tsx';
 import { FunctionTable } from '../widgets/function-table.tsx';
@@ -41,7 +41,7 @@ function FunctionDetails({ chosen: { id, places, callsPerSecond }, now }: { chos
           Call it
         </a>
       </div>
-      {places.map((place) => (
+      {mergeAlike(places).map((place) => (
         <div key={place.area} class="columns wide-narrow">
           <Versions place={place} now={now} />
           <Card title={`Triggers in ${place.area}`}>
@@ -78,7 +78,7 @@ function Versions({ place, now }: { place: Place; now: number }) {
           { title: 'Tags', cell: ({ tags }) => tags.map((tag) => <Chip key={tag}>{tag}</Chip>) },
           { title: 'Runtime', cell: ({ runtime }) => runtime },
           { title: 'Handler', kind: 'text', cell: ({ handler }) => <code>{handler}</code> },
-          { title: 'Memory', kind: 'figure', cell: ({ memoryMb }) => `${count(memoryMb)} MiB` },
+          { title: 'Memory', kind: 'figure', cell: ({ memoryMb }) => mebibytes(memoryMb) },
           { title: 'Uploaded', kind: 'figure', cell: ({ createdAt }) => `${age(now - createdAt)} ago` },
         ]}
       />

@@ -56,14 +56,7 @@ export function JobsView({ overview }: ViewProps) {
           empty="No job has run out of attempts."
           columns={[
             { title: 'Function', cell: ({ functionId }) => <FunctionLink id={functionId} /> },
-            {
-              title: 'Job',
-              cell: ({ id }) => (
-                <span class="id" title={id}>
-                  {id}
-                </span>
-              ),
-            },
+            { title: 'Job', kind: 'text', cell: ({ id }) => <code>{id}</code> },
             {
               title: 'Error',
               kind: 'text',

@@ -2,6 +2,9 @@ import type { AreaLink, AreaOverview, Overview } from '@invoq/api';
 import { count, duration, plural } from '../data/format.ts';
 
 const NODE = { width: 156, height: 72 };
+/** Without it, a map of one area would be that one box, enlarged. */
+const MIN_VIEW = { width: 540, height: 160 };
+const MARGIN = 8;
 const MAX_NAME_LENGTH = 15;
 
 interface Point {
@@ -12,7 +15,7 @@ interface Point {
 /** The areas on an ellipse, and what each offloads to the others. */
 export function AreaMap({ overview: { areas, links } }: { overview: Overview }) {
   const growth = Math.max(1, areas.length / 4);
-  const radius = { x: 225 * growth, y: areas.length > 2 ? 100 * growth : 0 };
+  const radius = { x: (areas.length > 2 ? 240 : 180) * growth, y: areas.length > 2 ? 100 * growth : 0 };
   // The area that most others offload to comes first, on the right.
   const inbound = (area: string) => links.filter(({ to }) => to === area).length;
   const ordered = areas.toSorted((a, b) => inbound(b.name) - inbound(a.name) || a.name.localeCompare(b.name));
@@ -22,8 +25,10 @@ export function AreaMap({ overview: { areas, links } }: { overview: Overview }) 
   });
   const placeOf = (name: string) => placed.find(({ area }) => area.name === name) ?? { x: 0, y: 0 };
   const xs = placed.map(({ x }) => x);
+  const ys = placed.map(({ y }) => y);
   const centre = (Math.min(...xs) + Math.max(...xs)) / 2;
-  const [width, height] = [2 * radius.x + NODE.width + 24, 2 * Math.max(radius.y, 50) + NODE.height + 8];
+  const width = Math.max(MIN_VIEW.width, Math.max(...xs) - Math.min(...xs) + NODE.width + MARGIN);
+  const height = Math.max(MIN_VIEW.height, 2 * Math.max(...ys) + NODE.height + MARGIN);
 
   return (
     <svg
@@ -90,8 +95,8 @@ function Link({ link, from, to, isTwoWay }: { link: AreaLink; from: Point; to: P
         stroke-width={1.5 + Math.log10(1 + offloadsPerSecond)}
       />
       <g transform={`translate(${label.x} ${label.y})`}>
-        <rect x="-55" y="-11" width="110" height="22" rx="11" />
-        <polygon points="-3,-4 5,0 -3,4" transform={`translate(-43 0) rotate(${(angle * 180) / Math.PI})`} />
+        <rect x="-60" y="-11" width="120" height="22" rx="11" />
+        <polygon points="-5,-4 6,0 -5,4 -2,0" transform={`translate(-47 0) rotate(${(angle * 180) / Math.PI})`} />
         <text x="7" y="4">
           {reachable
             ? `${count(offloadsPerSecond)}/s · ${duration(rttMs && Number(rttMs.toPrecision(2)))}`

@@ -79,7 +79,7 @@ function plotOptions(lineCount: number, format: ChartProps['format'], logarithmi
     : { range: (_, _min, max) => [0, Math.max(4, (max ?? 0) * 1.1)] };
   return {
     legend: { show: false },
-    padding: [10, 14, 0, 0],
+    padding: [10, 28, 0, 0],
     cursor: { y: false, drag: { x: false }, sync: { key: 'time' }, points: { size: 6 } },
     scales: { y },
     axes: [
