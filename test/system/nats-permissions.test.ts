@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { locateNatsServer } from '@invoq/broker';
 import { subjects } from '@invoq/protocol';
+import { connect } from '@invoq/sdk';
 import type { NatsConnection } from 'nats';
 import { beforeAll, describe, expect, it } from 'vitest';
 import {
@@ -11,6 +12,7 @@ import {
   invoke,
   nativeWorker,
   natsClient,
+  onCleanup,
   ROOT,
   request,
   start,
@@ -47,6 +49,16 @@ it('lets a worker announce, answer and leave', async () => {
   await expect.poll(async () => (await invoke(engine, 'double', { n: 21 })).result).toBe(42);
   await worker.leave();
   await expect.poll(async () => (await request(engine, '/workers')).json).toEqual([]);
+});
+
+it('is enough for a worker made with the SDK', async () => {
+  const errors: Error[] = [];
+  const nats = url.replace('//', `//${WORKER.user}:${WORKER.pass}@`);
+  const client = await connect({ nats, onError: (error) => errors.push(error) });
+  onCleanup(() => client.close());
+  await client.serve({ triple: ({ n }: { n: number }) => n * 3 });
+  await expect.poll(async () => (await invoke(engine, 'triple', { n: 14 })).result).toBe(42);
+  expect(errors).toEqual([]);
 });
 
 it.each([

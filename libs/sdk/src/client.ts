@@ -22,14 +22,19 @@ const POLL_RETRY_MS = 250;
 export class Client implements Invoq {
   readonly #connection: Connection;
   readonly #area: string;
-  readonly #calls: Calls;
   readonly #workers = new Set<Worker>();
+  #openCalls: Calls | undefined;
   #closed = false;
 
   constructor(connection: Connection, area: string) {
     this.#connection = connection;
     this.#area = area;
-    this.#calls = new Calls(connection, area);
+  }
+
+  /** Made on first use, since it subscribes to an inbox, and a worker that only answers may have no right to one. */
+  get #calls(): Calls {
+    this.#openCalls ??= new Calls(this.#connection, this.#area);
+    return this.#openCalls;
   }
 
   async invoke<Result>(name: string, input?: unknown, options: InvokeOptions = {}): Promise<Result> {
@@ -89,7 +94,7 @@ export class Client implements Invoq {
     await Promise.all([...this.#workers].map((worker) => worker.close()));
     this.#closed = true;
     await this.#connection.close();
-    this.#calls.abandonAll();
+    this.#openCalls?.abandonAll();
   }
 
   #poll<Result>(id: string, waitMs: number, signal?: AbortSignal): Promise<JobStatus<Result>> {
