@@ -33,7 +33,8 @@ export function callMetrics(metrics: Metrics, subsystem: string): RecordCall {
     'class',
   ]);
   return (functionId = '', qos, outcome, elapsedMs) => {
-    calls.inc({ function: functionId, class: qos, outcome: outcomeLabel(outcome) });
-    durations.observe({ function: functionId, class: qos }, elapsedMs / 1000);
+    const label = metrics.functionLabel(functionId);
+    calls.inc({ function: label, class: qos, outcome: outcomeLabel(outcome) });
+    durations.observe({ function: label, class: qos }, elapsedMs / 1000);
   };
 }

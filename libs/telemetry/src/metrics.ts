@@ -3,13 +3,25 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 
 const BUCKETS_SECONDS = LATENCY_BUCKETS_MS.map((ms) => ms / 1000);
 
+/** Series outlive their function, and workers may register new names for ever. */
+const MAX_FUNCTIONS_LABELLED = 2000;
+
 /** A process's Prometheus metrics. Every name gets the prefix `invoq_`. */
 export class Metrics {
   readonly #registry = new Registry();
+  readonly #labelled = new Set<string>();
   readonly contentType: string = this.#registry.contentType;
 
   constructor() {
     collectDefaultMetrics({ register: this.#registry, eventLoopMonitoringPrecision: 50 });
+  }
+
+  /** The `function` label for a counter or histogram. Functions beyond the limit share one. */
+  functionLabel(functionId: string): string {
+    if (this.#labelled.has(functionId)) return functionId;
+    if (this.#labelled.size >= MAX_FUNCTIONS_LABELLED) return '(other)';
+    this.#labelled.add(functionId);
+    return functionId;
   }
 
   counter<Label extends string>(name: string, help: string, labelNames: readonly Label[] = []): Counter<Label> {

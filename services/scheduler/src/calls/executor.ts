@@ -190,6 +190,8 @@ function optionsForWorker({ invocation, tier }: Call, worker: Worker, timeoutMs:
   return {
     traceparent: span?.traceparent ?? options.traceparent,
     baggage: options.baggage,
+    // For the adapter's metrics.
+    qos: worker.kind !== 'native' && tier.name !== 'standard' ? tier.name : undefined,
     requestId: options.requestId,
     attempt: options.attempt,
     metadata: options.metadata,

@@ -10,6 +10,7 @@ const increment = (counts: Map<string, number>, key: string) => counts.set(key, 
 
 /** Counts what happens to calls, for Prometheus and for the dashboard. */
 export class Observer {
+  readonly #metrics;
   readonly #recordCall;
   readonly #queueWait;
   readonly #sheds;
@@ -19,6 +20,7 @@ export class Observer {
   readonly #offloads = new Map<string, number>();
 
   constructor({ metrics }: Platform) {
+    this.#metrics = metrics;
     this.#recordCall = callMetrics(metrics, 'scheduler');
     this.#queueWait = metrics.histogram('queue_wait_seconds', 'Time that started calls waited for a slot', ['class']);
     this.#sheds = metrics.counter('sheds_total', 'Calls refused as overloaded', ['function', 'class', 'reason']);
@@ -46,7 +48,7 @@ export class Observer {
   }
 
   shed({ invocation, tier }: Pick<Call, 'invocation' | 'tier'>, reason: ShedReason | 'job_queue_full'): void {
-    this.#sheds.inc({ function: invocation.functionId, class: tier.name, reason });
+    this.#sheds.inc({ function: this.#metrics.functionLabel(invocation.functionId), class: tier.name, reason });
   }
 
   offloaded(area: string): void {

@@ -219,7 +219,7 @@ export class Instance implements Holder {
     }
     report.output = capture?.text;
     incoming.answer(outcome);
-    this.#host.recordCall(this.plan.functionId, options.qos ?? '', outcome, now - arrivedAt);
+    this.#host.recordCall(this.plan.functionId, options.qos ?? 'standard', outcome, now - arrivedAt);
   }
 
   #crash(ending: Ending): void {

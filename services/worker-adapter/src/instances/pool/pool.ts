@@ -85,7 +85,7 @@ export class Pool {
 
     const { answer, victims } = this.#room.decide({ ...request, size }, this.#all(), now);
     for (const victim of victims) {
-      this.#evictions.inc({ function: victim.plan.functionId });
+      this.#evictions.inc({ function: this.#platform.metrics.functionLabel(victim.plan.functionId) });
       victim.retire();
     }
     if (answer === 'full') return { status: 'full' };
@@ -94,7 +94,7 @@ export class Pool {
     const instance = new Instance({ ...program, size, backend, pinned, priority }, this.#host);
     this.#instances.set(instance.id, instance);
     this.#hosted.add(instance.id, (call) => instance.take(call));
-    this.#coldStarts.inc({ function: functionId });
+    this.#coldStarts.inc({ function: this.#platform.metrics.functionLabel(functionId) });
     this.#announce(instance);
     this.#rebalance();
     return { status: 'starting', instanceId: instance.id };
