@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Bus } from '@invoq/bus';
 import {
   checkArgs,
@@ -43,13 +44,16 @@ export class Invoker {
     const { tracer, log, settings } = this.#context;
     const { functionId } = invocation;
     const startedAt = performance.now();
-    const span = tracer?.start(`${door} ${functionId}`, invocation.options.traceparent, {
+    const { options } = invocation;
+    // An id costs a header, so it is made this early only for a span or a log line to carry. A job gets its own.
+    const isWatched = tracer !== undefined || log.isLevelEnabled('debug');
+    const requestId = options.requestId ?? (isWatched && !options.async ? randomUUID() : undefined);
+    const span = tracer?.start(`${door} ${functionId}`, options.traceparent, {
       kind: 'server',
-      attributes: { 'faas.name': functionId, 'invoq.door': door },
+      attributes: { 'faas.name': functionId, 'faas.invocation_id': requestId, 'invoq.door': door },
     });
-    const traced = span
-      ? { ...invocation, options: { ...invocation.options, traceparent: span.traceparent } }
-      : invocation;
+    const traceparent = span?.traceparent ?? options.traceparent;
+    const traced = isWatched ? { ...invocation, options: { ...options, traceparent, requestId } } : invocation;
 
     const fault = checkFunctionId(functionId, settings) ?? checkArgs(invocation.args, settings);
     const cancel = (fault ? refuseWith(failed(fault)) : deliver)(traced, (outcome) => {
@@ -59,7 +63,6 @@ export class Invoker {
       span?.end(failure);
       this.#record(node !== undefined || this.exists(functionId) ? functionId : undefined, qos, outcome, elapsedMs);
       if (log.isLevelEnabled('debug')) {
-        const { traceparent, requestId } = traced.options;
         const ids = { trace_id: traceIdOf(traceparent), invocation_id: requestId };
         log.debug({ door, function: functionId, ...ids, ms: elapsedMs, error: failure?.code }, 'call');
       }
