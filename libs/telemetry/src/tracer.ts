@@ -1,5 +1,7 @@
 import { randomFillSync } from 'node:crypto';
+import { InputError } from '@invoq/input';
 import type { Failure } from '@invoq/protocol';
+import type { Log } from './log.ts';
 
 export type SpanAttributes = Readonly<Record<string, string | number | boolean | undefined>>;
 
@@ -25,16 +27,28 @@ export interface Tracer {
 
 /** Where OTLP spans go by the standard variables; undefined when tracing is off. */
 export function tracesEndpoint(env: NodeJS.ProcessEnv): string | undefined {
-  if (env.OTEL_SDK_DISABLED?.toLowerCase() === 'true' || env.OTEL_TRACES_EXPORTER === 'none') return undefined;
-  const base = env.OTEL_EXPORTER_OTLP_ENDPOINT;
-  return env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT || (base ? `${base.replace(/\/$/, '')}/v1/traces` : undefined);
+  const is = (value: string | undefined, word: string) => value?.trim().toLowerCase() === word;
+  if (is(env.OTEL_SDK_DISABLED, 'true') || is(env.OTEL_TRACES_EXPORTER, 'none')) return undefined;
+  const base = env.OTEL_EXPORTER_OTLP_ENDPOINT?.trim();
+  return env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim() || (base ? `${base.replace(/\/$/, '')}/v1/traces` : undefined);
+}
+
+export function tracesProtocol(env: NodeJS.ProcessEnv): string {
+  return env.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL?.trim() || env.OTEL_EXPORTER_OTLP_PROTOCOL?.trim() || 'http/json';
 }
 
 /** The SDK is large, so it is loaded only when there is a collector to send to. */
-export async function createTracer(serviceName: string): Promise<Tracer | undefined> {
-  if (tracesEndpoint(process.env) === undefined) return undefined;
+export async function createTracer(serviceName: string, log: Log): Promise<Tracer | undefined> {
+  const { env } = process;
+  const endpoint = tracesEndpoint(env);
+  if (endpoint === undefined) return undefined;
+  // The SDK would send to localhost instead.
+  if (tracesProtocol(env) !== 'grpc' && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint))) {
+    const variable = `OTEL_EXPORTER_OTLP_${env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim() ? 'TRACES_' : ''}ENDPOINT`;
+    throw new InputError(`${variable}: must be a URL that starts with http:// or https://`);
+  }
   const { startOpenTelemetry } = await import('./opentelemetry.ts');
-  return startOpenTelemetry(serviceName);
+  return startOpenTelemetry(serviceName, env, log);
 }
 
 const ID_BYTES = 24;

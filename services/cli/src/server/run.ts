@@ -26,7 +26,7 @@ export async function run(command: Command, given: Settings): Promise<never> {
     const roles = command === 'up' ? (Object.keys(SERVICES) as Role[]) : [command];
     const [, tracer, services] = await Promise.all([
       broker?.start(),
-      createTracer(command === 'up' ? 'invoq' : `invoq-${command}`),
+      createTracer(command === 'up' ? 'invoq' : `invoq-${command}`, log),
       Promise.all(roles.map(async (role) => [role, await SERVICES[role]()] as const)),
     ]);
     const settings = broker ? { ...given, nats: [broker.url] } : given;
