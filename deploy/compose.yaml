@@ -2,7 +2,6 @@
 name: invoq
 
 x-invoq: &invoq
-  image: invoq
   build: { context: .., dockerfile: deploy/Dockerfile }
   environment:
     INVOQ_TOKEN: ${INVOQ_TOKEN:?the admin token}
