@@ -19,6 +19,8 @@ export interface Report {
   output?: string;
   /** The class of the error that the function threw. */
   errorType?: string;
+  /** The trace that an iii worker's adapter began, for a call that came without one. */
+  traceparent?: string;
 }
 
 export type Outcome =

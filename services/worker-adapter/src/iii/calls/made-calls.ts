@@ -58,13 +58,14 @@ export class MadeCalls {
 
     const given = traceOptions(traceparent, baggage);
     const root = given.traceparent === undefined ? tracer?.start(`call ${functionId}`, undefined) : undefined;
-    const trace = { traceparent: given.traceparent ?? root?.traceparent ?? newTraceparent(), baggage: given.baggage };
+    const sent = given.traceparent ?? root?.traceparent ?? this.#newTraceFor(functionId, mode);
 
     const open: Open = {};
     const onOutcome = (outcome: Outcome) => {
       this.#open.delete(open);
       root?.end(outcome.ok ? undefined : outcome.failure);
       if (mode !== 'void') {
+        const trace = { traceparent: sent ?? outcome.report.traceparent ?? newTraceparent(), baggage: given.baggage };
         this.#caller.send(resultFrame(id, functionId, mode === 'enqueue' ? asReceipt(outcome) : outcome, trace));
       } else if (!outcome.ok) {
         log.debug({ function: functionId, error: outcome.failure.code }, 'A void call failed');
@@ -75,7 +76,7 @@ export class MadeCalls {
     try {
       const invocation = invocationOf(frame, members);
       this.#admit(functionId);
-      invocation.options.traceparent = trace.traceparent;
+      invocation.options.traceparent = sent;
       this.#open.add(open);
       const cancel = this.#caller.dispatch(invocation, onOutcome);
       if (!mode) open.cancel = cancel;
@@ -88,6 +89,12 @@ export class MadeCalls {
   abandon(): void {
     for (const { cancel } of this.#open) cancel?.();
     this.#open.clear();
+  }
+
+  /** An iii callee's adapter begins the trace itself and reports it, which spares the usual call two NATS headers. */
+  #newTraceFor(functionId: string, mode: unknown): string | undefined {
+    const isSocket = this.#platform.directory.offers.workersOf(functionId)[0]?.kind === 'socket';
+    return isSocket && mode !== 'enqueue' ? undefined : newTraceparent();
   }
 
   #admit(functionId: string): void {

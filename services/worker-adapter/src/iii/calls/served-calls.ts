@@ -59,6 +59,7 @@ export class ServedCalls {
     const { offer, formats, endpoint } = offering;
     const startedAt = performance.now();
     const input = inputOf(args);
+    const trace = { traceparent: options.traceparent ?? newTraceparent(), baggage: options.baggage };
     // Ours, not the caller's: two callers may have chosen the same id.
     const id = randomUUID();
 
@@ -67,6 +68,7 @@ export class ServedCalls {
       const mismatch = given?.ok && enforcesFormats ? formats.check('response_format', given.result) : undefined;
       const outcome = mismatch ? failed(mismatch) : given;
       if (outcome) {
+        if (options.traceparent === undefined) outcome.report.traceparent = trace.traceparent;
         outcome.report.durationMs = roundMs(performance.now() - startedAt);
         recordCall(offer.id, options.qos ?? 'standard', outcome, outcome.report.durationMs);
         onOutcome(outcome);
@@ -77,7 +79,6 @@ export class ServedCalls {
     this.#running.set(id, { finish, request });
 
     const mismatch = enforcesFormats ? formats.check('request_format', input) : undefined;
-    const trace = { traceparent: options.traceparent ?? newTraceparent(), baggage: options.baggage };
     if (mismatch) {
       finish(failed(mismatch));
     } else if (endpoint && request) {
