@@ -5,6 +5,7 @@ import {
   failure,
   InvoqError,
   isBuiltIn,
+  optionsFromHeaders,
   type PayloadLimits,
   type TriggerBinding,
 } from '@invoq/protocol';
@@ -36,10 +37,12 @@ const forbidden = (message: string) => failure('forbidden', message);
 export function checkBinding(
   context: AdmissionContext,
   { principal, owner, provides }: Applicant,
-  { type, functionId, config }: Pick<TriggerBinding, 'type' | 'functionId' | 'config'>,
+  { type, functionId, config, metadata }: Omit<TriggerBinding, 'id' | 'dialect'>,
   nowMs: number,
 ): Rule {
   const rule = parseRule(type, config);
+  // Metadata travels with each call, so it must keep to that header's limit.
+  if (metadata !== undefined) optionsFromHeaders([['Invoq-Metadata', metadata]]);
   const guards = [rule.condition ?? [], rule.kind === 'http' ? rule.middleware : []].flat();
   const isProvided = rule.kind !== 'custom' || provides?.(type) || context.bindings.providerOf(type);
   const fault =

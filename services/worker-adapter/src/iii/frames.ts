@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
+import { isMapping } from '@invoq/config';
 import {
   type Failure,
   failure,
@@ -22,7 +23,7 @@ export interface Frame {
 /** Undefined for anything but a JSON object, which has no id to answer. */
 export function decodeFrame(bytes: Buffer): Frame | undefined {
   const json = parseJson(bytes.toString());
-  if (!json.ok || typeof json.value !== 'object' || json.value === null || Array.isArray(json.value)) return undefined;
+  if (!json.ok || !isMapping(json.value)) return undefined;
   const fault = isUtf8(bytes) ? undefined : failure('validation_error', 'The frame is not valid UTF-8');
   return { text: json.text, fields: json.value as Frame['fields'], fault };
 }

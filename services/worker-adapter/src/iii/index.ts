@@ -11,6 +11,7 @@ import { Session } from './session.ts';
 import { Telemetry } from './telemetry/index.ts';
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
+const MAX_HANDSHAKES = 4096;
 /** A frame this many times the payload limit closes the socket unread. A smaller excess gets an error reply. */
 const FRAME_LIMIT_FACTOR = 4;
 const MIN_FRAME_LIMIT_BYTES = 16 * 1024 * 1024;
@@ -54,11 +55,17 @@ export async function startWorkerPort(platform: Platform, hosted: HostedWorkers)
     // `ws` would close the socket on a bad frame. `decodeFrame` checks instead, and the frame alone is refused.
     skipUTF8Validation: true,
   });
-  const timeouts = { headersTimeout: HANDSHAKE_TIMEOUT_MS, requestTimeout: HANDSHAKE_TIMEOUT_MS };
+  const timeouts = {
+    headersTimeout: HANDSHAKE_TIMEOUT_MS,
+    requestTimeout: HANDSHAKE_TIMEOUT_MS,
+    handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+  };
   const server = createListener(settings, { ...timeouts, connectionsCheckingInterval: 1000 }, (_request, response) => {
     response.writeHead(426, { 'content-type': 'text/plain', upgrade: 'websocket', connection: 'close' });
     response.end('This port serves iii workers over WebSocket\n');
   });
+  // Room for handshakes in progress, and for telling those over the limit why they are refused.
+  server.maxConnections = settings.maxWorkerSockets + MAX_HANDSHAKES;
   server.on('upgrade', (request, socket, head) => {
     const visitor = admitVisitor(platform, request);
     if ('status' in visitor) return refuseUpgrade(socket, visitor);

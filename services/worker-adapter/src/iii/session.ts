@@ -156,7 +156,7 @@ export class Session {
   #succeed(workerId: unknown, token: unknown): void {
     if (typeof workerId !== 'string' || typeof token !== 'string' || workerId === this.listing.id) return;
     this.#predecessor = { workerId, token };
-    this.#announcer.changed();
+    this.#announcer.reattached();
   }
 
   #take(call: IncomingCall): void {
@@ -184,7 +184,7 @@ export class Session {
     this.listing.confirm(this.#settled);
     this.#inbox.release();
     this.#closeIfDrained();
-    return this.listing.size;
+    return this.listing.bytes;
   }
 
   readonly #closeIfDrained = (): void => {

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { createContext, Script } from 'node:vm';
+import { isMapping } from '@invoq/config';
 import type { Ajv, ErrorObject, Options } from 'ajv';
 
 /** Says what is wrong with a value, naming the field; undefined when nothing is. */
@@ -13,11 +14,8 @@ const NEWER_KEYWORDS = /json-schema\.org\/draft\/20|"(prefixItems|dependentRequi
 // Loaded on first use, and synchronously, so that calls keep their order.
 const load = createRequire(import.meta.url);
 
-const isObject = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
 const isMapOfObjects = (value: unknown): value is Record<string, object> =>
-  isObject(value) && Object.keys(value).length > 0 && Object.values(value).every(isObject);
+  isMapping(value) && Object.keys(value).length > 0 && Object.values(value).every(isMapping);
 
 /** iii's written protocol also gives a format as a map from each required field to that field's schema. */
 export function asJsonSchema(format: unknown): unknown {
@@ -32,7 +30,7 @@ export function asJsonSchema(format: unknown): unknown {
 export function compileFormat(format: unknown): Validate {
   const schema = asJsonSchema(format);
   if (typeof schema === 'boolean') return () => (schema ? undefined : 'no value is allowed');
-  if (!isObject(schema)) throw new Error('it must be an object');
+  if (!isMapping(schema)) throw new Error('it must be an object');
   const text = JSON.stringify(schema);
   let needsDeadline = COSTLY_KEYWORDS.test(text);
 

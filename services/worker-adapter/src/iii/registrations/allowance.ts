@@ -17,8 +17,8 @@ export class Allowance {
       this.#limitBytes < maxRegistrationBytes ? "the NATS server's max_payload" : 'max-registration-bytes';
   }
 
-  get count(): number {
-    return this.#sizes.size;
+  get usedBytes(): number {
+    return this.#usedBytes;
   }
 
   /** Makes room for a registration, in place of any with the same key, or throws. */

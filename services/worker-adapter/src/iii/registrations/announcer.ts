@@ -2,8 +2,8 @@
 const LULL_MS = 50;
 const LONGEST_WAIT_FOR_LULL_MS = 500;
 /** An announcement holds everything, so the pause after one grows with its size. That bounds the cost of a flood. */
-const REGISTRATIONS_PER_MS_OF_PAUSE = 40;
-const LONGEST_PAUSE_MS = 500;
+const BYTES_PER_MS_OF_PAUSE = 10_000;
+const SHORTEST_PAUSE_MS = 5;
 const FIGURES_DELAY_MS = 250;
 
 /** Decides when a worker is announced, so that a burst of registrations becomes one message. */
@@ -15,10 +15,11 @@ export class Announcer {
   #dueAt = 0;
   #notBefore = 0;
   #awaitsLull = true;
+  #lullMs = LULL_MS;
   #firstChangeAt: number | undefined;
   #isStopped = false;
 
-  /** `announce` returns how many registrations it sent. */
+  /** `announce` returns how many bytes of registrations it sent. */
   constructor(announce: () => number) {
     this.#announce = announce;
     this.#schedule(performance.now() + LULL_MS);
@@ -28,8 +29,14 @@ export class Announcer {
     const now = performance.now();
     this.isBehind = true;
     this.#firstChangeAt ??= now;
-    const lullAt = Math.min(now + LULL_MS, this.#firstChangeAt + LONGEST_WAIT_FOR_LULL_MS);
+    const lullAt = Math.min(now + this.#lullMs, this.#firstChangeAt + LONGEST_WAIT_FOR_LULL_MS);
     this.#schedule(this.#awaitsLull ? lullAt : this.#notBefore);
+  }
+
+  /** A worker that reattaches is most likely an SDK, with live traffic that a wrong guess would spoil. */
+  reattached(): void {
+    this.#lullMs = LONGEST_WAIT_FOR_LULL_MS;
+    this.changed();
   }
 
   dialectKnown(): void {
@@ -48,7 +55,7 @@ export class Announcer {
     this.#timer = undefined;
     if (this.isBehind) this.#awaitsLull = false;
     this.isBehind = false;
-    const pauseMs = Math.min(this.#announce() / REGISTRATIONS_PER_MS_OF_PAUSE, LONGEST_PAUSE_MS);
+    const pauseMs = Math.max(this.#announce() / BYTES_PER_MS_OF_PAUSE, SHORTEST_PAUSE_MS);
     this.#notBefore = performance.now() + pauseMs;
   }
 
@@ -71,7 +78,8 @@ export class Announcer {
     if (!this.#timer) return;
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    if (performance.now() + 1 < this.#dueAt) this.#schedule(this.#dueAt);
+    const dueAt = Math.max(this.#dueAt, this.#notBefore);
+    if (performance.now() + 1 < dueAt) this.#schedule(dueAt);
     else this.flush();
   };
 }

@@ -57,8 +57,8 @@ export class Listing {
     this.triggers = new WorkerTriggers(platform, this, this.#allowance);
   }
 
-  get size(): number {
-    return this.#allowance.count;
+  get bytes(): number {
+    return this.#allowance.usedBytes;
   }
 
   /** Takes any frame that registers or unregisters something. */

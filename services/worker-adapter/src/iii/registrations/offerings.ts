@@ -24,11 +24,19 @@ const functionFrame = functionOfferSchema
   .pick({ id: true, description: true, request_format: true, response_format: true, metadata: true })
   .extend({ invocation: orAbsent(endpointSchema) });
 
+const { shape } = functionOfferSchema;
+
 /** iii has no fields for these, so a worker puts them in `metadata`, which may also be anything else. */
 const termsFrame = z.object({
   metadata: z.preprocess(
     (metadata) => (isMapping(metadata) ? metadata : {}),
-    functionOfferSchema.pick({ timeout_ms: true, retries: true, idempotent: true, public: true }),
+    z.object({
+      timeout_ms: shape.timeout_ms,
+      // A worker written for iii may use these words for something of its own.
+      retries: shape.retries.catch(undefined),
+      idempotent: shape.idempotent.catch(undefined),
+      public: shape.public.catch(undefined),
+    }),
   ),
 });
 

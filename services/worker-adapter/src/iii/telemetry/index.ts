@@ -10,13 +10,14 @@ const OPEN_BRACE = 0x7b;
 const TAG_BYTES = 4;
 /** An SDK goes on reporting under the ids of its earlier connections, so the last ones are those that matter. */
 const MAX_WORKERS_PER_FRAME = 16;
-const MAX_LOG_LINES_PER_FRAME = 1000;
+const MAX_LOG_LINES_PER_SECOND = 1000;
 const MAX_LOG_LINE_LENGTH = 8192;
 
 /** What the SDKs send on `/otel`: a four-letter tag, then OTLP JSON. */
 export class Telemetry {
   readonly #platform: Platform;
   readonly #spans: SpanForwarder | undefined;
+  #logged = { second: 0, lines: 0 };
 
   constructor(platform: Platform, env: NodeJS.ProcessEnv) {
     this.#platform = platform;
@@ -52,8 +53,17 @@ export class Telemetry {
   }
 
   #onLogs(message: unknown): void {
-    for (const { level, message: text, ...fields } of logLinesOf(message).slice(0, MAX_LOG_LINES_PER_FRAME)) {
-      this.#platform.log[level]({ source: 'worker', ...fields }, text.slice(0, MAX_LOG_LINE_LENGTH));
+    const { log } = this.#platform;
+    const second = Math.floor(performance.now() / 1000);
+    if (second !== this.#logged.second) this.#logged = { second, lines: 0 };
+    for (const { level, message: text, ...fields } of logLinesOf(message)) {
+      if (!log.isLevelEnabled(level)) continue;
+      const lines = ++this.#logged.lines;
+      if (lines <= MAX_LOG_LINES_PER_SECOND) {
+        log[level]({ source: 'worker', ...fields }, text.slice(0, MAX_LOG_LINE_LENGTH));
+      } else if (lines === MAX_LOG_LINES_PER_SECOND + 1) {
+        log.warn(`Dropping workers' log records beyond the limit of ${MAX_LOG_LINES_PER_SECOND} a second`);
+      }
     }
   }
 }
