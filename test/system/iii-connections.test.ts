@@ -56,7 +56,11 @@ describe('replicas', () => {
 
 describe('a lost worker', () => {
   it('fails its calls at once, and takes its registrations with it', async () => {
-    const worker = await iiiWorker(strict.workers, { doomed: never }, { fields: { metadata: { timeout_ms: 600_000 } } });
+    const worker = await iiiWorker(
+      strict.workers,
+      { doomed: never },
+      { fields: { metadata: { timeout_ms: 600_000 } } },
+    );
     await worker.bind('http', 'doomed', { api_path: 'doomed-route' });
     const reply = invoke(engine, 'doomed');
     await until('the call', () => worker.seen.running);
@@ -109,7 +113,10 @@ describe('limits', () => {
     await iiiWorker(engine.workers, { held: never });
     const caller = await iiiWorker(strict.workers);
     for (let sent = 0; sent < 50; sent++) void caller.call('held');
-    expect((await caller.call('held')).error).toEqual({ code: 'overloaded', message: expect.stringContaining('max-worker-calls') });
+    expect((await caller.call('held')).error).toEqual({
+      code: 'overloaded',
+      message: expect.stringContaining('max-worker-calls'),
+    });
   });
 
   it('refuses a flood of registrations, and keeps those that fitted', async () => {
@@ -127,11 +134,25 @@ describe('limits', () => {
     for (let index = 0; index < 10_000; index++) {
       worker.register(`many.${index}`, ({ id }) => `${index}:${id}`);
       const config = { api_path: `/many/${index}/:id` };
-      worker.send({ type: 'registertrigger', id: `t${index}`, trigger_type: 'http', function_id: `many.${index}`, config });
+      worker.send({
+        type: 'registertrigger',
+        id: `t${index}`,
+        trigger_type: 'http',
+        function_id: `many.${index}`,
+        config,
+      });
     }
     await until('every confirmation', () => worker.frames.length === 10_000);
     expect(worker.frames.filter(({ error }) => error)).toEqual([]);
     expect(await (await fetch(`${engine.http}/many/9999/a`)).json()).toBe('9999:a');
+  });
+
+  it('takes 500 workers at once', async () => {
+    const workers = await Promise.all(
+      Array.from({ length: 500 }, (_, index) => iiiWorker(engine.workers, { [`crowd.${index}`]: () => index })),
+    );
+    const replies = await Promise.all(workers.map((worker, index) => worker.call(`crowd.${499 - index}`)));
+    expect(replies.map(({ result }) => result)).toEqual([...workers.keys()].reverse());
   });
 
   it('does not give a worker the name of uploaded code, which it can call', async () => {
@@ -163,7 +184,10 @@ describe('a draining adapter', () => {
 
     const observer = await iiiWorker(engine.workers);
     leaving.child.signal('SIGTERM');
-    await until('the drain', async () => (await observer.call('engine::workers::list', { status: 'draining' })).result.workers[0]);
+    await until(
+      'the drain',
+      async () => (await observer.call('engine::workers::list', { status: 'draining' })).result.workers[0],
+    );
     open();
     expect((await running).result).toBe('finished');
     expect(await worker.closed).toBe(1012);

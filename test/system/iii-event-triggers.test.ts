@@ -29,16 +29,16 @@ async function replicas(functionId: string, type: string, config: object) {
 const EVERY_SECOND = { expression: '* * * * * *' };
 
 describe('cron', () => {
-  it('fires each tick once, with two replicas and while a scheduler leaves and returns', async () => {
+  it('fires each tick once, with two replicas and while a scheduler comes and goes', async () => {
     const all = await Promise.all(['a', 'b', 'c', 'd'].map((name) => replicas(`tick.${name}`, 'cron', EVERY_SECOND)));
     const moreTicks = () => {
       const counts = all.map(({ inputs }) => inputs.length);
       return until('a tick', () => all.every(({ inputs }, index) => inputs.length > (counts[index] ?? 0)));
     };
     await moreTicks();
-    await scheduler.child.stop();
+    const visitor = await start('scheduler', { nats: engine.nats });
     await moreTicks();
-    await scheduler.spawn().ready();
+    await visitor.child.stop();
     await moreTicks();
     for (const { inputs } of all) {
       const times = inputs.map(({ scheduled_time }) => scheduled_time);
@@ -50,6 +50,28 @@ describe('cron', () => {
         actual_time: expect.stringMatching(/Z$/),
       });
     }
+  });
+
+  it('makes up for a tick whose owner died just before it', async () => {
+    const doomed = await start('scheduler', { nats: engine.nats });
+    const tick = new Date(Math.ceil(Date.now() / 1000 + 3) * 1000);
+    const expression = `${tick.getUTCSeconds()} ${tick.getUTCMinutes()} ${tick.getUTCHours()} * * *`;
+    const fired: number[] = [];
+    const worker = await iiiWorker(engine.workers, { daily: (_input, { metadata }) => fired.push(metadata) });
+    const numbers = Array.from({ length: 24 }, (_, index) => index);
+    await Promise.all(numbers.map((metadata) => worker.bind('cron', 'daily', { expression }, { metadata })));
+    await doomed.child.stop('SIGKILL');
+    await expect.poll(() => fired.toSorted((a, b) => a - b)).toEqual(numbers);
+  });
+
+  it('fires by ownership alone while its store cannot be used', async () => {
+    const alone = await start('up');
+    const streams = (await (await natsClient(alone.nats)).jetstreamManager()).streams;
+    await streams.add({ name: 'in-the-way', subjects: ['$KV.invoq-cron.>'] });
+    const worker = await iiiWorker(alone.workers, { tick: () => 1 });
+    await worker.bind('cron', 'tick', EVERY_SECOND);
+    await expect.poll(() => worker.seen.calls).toBeGreaterThan(0);
+    expect(await streams.names().next()).not.toContain('KV_invoq-cron');
   });
 
   it('skips ticks while the last run goes on, and those that its condition refuses', async () => {
@@ -90,9 +112,11 @@ describe('subscribe', () => {
     nats.publish('invoq.events.order.placed', '{"type":"event","id":null,"name":"order.placed","data":20}');
     await publisher.call('publish', { topic: 'order.*', data: 'star' });
     await until('the events', () => billing.inputs.includes(20) && audit.inputs.includes(20) && literal.inputs.length);
-    for (const { inputs } of [billing, audit]) await expect.poll(() => inputs.toSorted((a, b) => a - b)).toEqual([...numbers, 20]);
+    for (const { inputs } of [billing, audit])
+      await expect.poll(() => inputs.toSorted((a, b) => a - b)).toEqual([...numbers, 20]);
     expect(literal.inputs).toEqual(['star']);
-    for await (const message of heard) expect(message.json()).toEqual({ type: 'event', id: null, name: 'order.placed', data: 0 });
+    for await (const message of heard)
+      expect(message.json()).toEqual({ type: 'event', id: null, name: 'order.placed', data: 0 });
   });
 
   it("continues the publisher's trace", async () => {
@@ -136,10 +160,12 @@ describe("the engine's own triggers", () => {
     const events = () => workers.inputs.filter(({ worker_id }) => worker_id === newcomer.id).map(({ event }) => event);
     await expect.poll(events).toEqual(['worker_connected']);
     newcomer.introduce({ name: 'newcomer' });
-    await expect.poll(() => functions.inputs.at(-1)).toEqual({
-      event: 'functions_changed',
-      functions: expect.arrayContaining([{ function_id: 'brand.new', worker_name: expect.any(String) }]),
-    });
+    await expect
+      .poll(() => functions.inputs.at(-1))
+      .toEqual({
+        event: 'functions_changed',
+        functions: expect.arrayContaining([{ function_id: 'brand.new', worker_name: expect.any(String) }]),
+      });
     await expect.poll(events).toHaveLength(2);
     await newcomer.close();
     await expect.poll(events).toEqual(['worker_connected', 'worker_metadata_updated', 'worker_disconnected']);
@@ -177,7 +203,10 @@ describe('custom types', () => {
     const owner = await iiiWorker(engine.workers, { f: () => 1 });
     const [result] = await Promise.all([owner.bind('picky', 'f', {}), answer(refusal)]);
     expect(result.error).toEqual(refusal);
-    const [reply] = await Promise.all([request(engine, '/triggers', { Type: 'picky', Function: 'f', Config: { n: 2 } }), answer(refusal)]);
+    const [reply] = await Promise.all([
+      request(engine, '/triggers', { Type: 'picky', Function: 'f', Config: { n: 2 } }),
+      answer(refusal),
+    ]);
     expect(reply.text).toContain(refusal.message);
     await expect.poll(async () => (await request(engine, '/triggers')).json).toEqual([]);
     expect(owner.frames).toEqual([]);
@@ -209,8 +238,19 @@ describe('built-ins', () => {
       const { result, error } = await caller.call(`engine::${name}`, input);
       return result ?? error;
     };
-    const row = { function_id: 'media.resize', worker_name: 'media', description: 'Resizes images', metadata: { team: 'media' } };
-    const binding = { id, trigger_type: 'http', function_id: 'media.resize', worker_name: 'media', config: { api_path: 'resize' } };
+    const row = {
+      function_id: 'media.resize',
+      worker_name: 'media',
+      description: 'Resizes images',
+      metadata: { team: 'media' },
+    };
+    const binding = {
+      id,
+      trigger_type: 'http',
+      function_id: 'media.resize',
+      worker_name: 'media',
+      config: { api_path: 'resize' },
+    };
 
     for (const query of [{ search: 'RESIZES' }, { prefix: 'media.' }, { worker: 'media' }]) {
       expect(await ask('functions::list', query)).toEqual({ functions: [row] });
@@ -232,9 +272,18 @@ describe('built-ins', () => {
 
     const types = (await ask('triggers::list')).triggers.map((type: Frame) => type.id);
     expect(types).toEqual(['http', 'cron', 'subscribe', 'durable:subscriber']);
-    expect(await ask('triggers::info', { id: 'http' })).toMatchObject({ instance_count: 1, configuration_schema: { required: ['api_path'] } });
-    expect(await ask('registered-triggers::list', { trigger_type: 'http' })).toMatchObject({ registered_triggers: [binding] });
-    expect(await ask('registered-triggers::info', { id })).toMatchObject({ ...binding, trigger: { id: 'http' }, function: row });
+    expect(await ask('triggers::info', { id: 'http' })).toMatchObject({
+      instance_count: 1,
+      configuration_schema: { required: ['api_path'] },
+    });
+    expect(await ask('registered-triggers::list', { trigger_type: 'http' })).toMatchObject({
+      registered_triggers: [binding],
+    });
+    expect(await ask('registered-triggers::info', { id })).toMatchObject({
+      ...binding,
+      trigger: { id: 'http' },
+      function: row,
+    });
     expect((await ask('registered-triggers::info', { id: 'nothing' })).code).toBe('NOT_FOUND');
     expect((await ask('workers::info')).message).toContain('name');
   });

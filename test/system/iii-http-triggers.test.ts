@@ -38,7 +38,10 @@ describe('a worker of the written protocol', () => {
   it('is not called with a body that is broken or too large', async () => {
     const worker = await specWorker({ echo });
     await worker.bind('http', 'echo', { api_path: 'strict', http_method: 'POST' });
-    expect(await post('/strict', '{"a":')).toMatchObject({ status: 400, json: { error: { code: 'validation_error' } } });
+    expect(await post('/strict', '{"a":')).toMatchObject({
+      status: 400,
+      json: { error: { code: 'validation_error' } },
+    });
     expect(await post('/strict', `"${'x'.repeat(10_000)}"`)).toMatchObject({ status: 413 });
     expect(worker.seen.calls).toBe(0);
   });
@@ -65,7 +68,11 @@ describe('an SDK worker', () => {
     const worker = await sdkWorker({ answer: ({ body }) => body });
     await worker.bind('http', 'answer', { api_path: 'answer', http_method: 'POST' });
     const answer = (result: object) => post('/answer', JSON.stringify(result));
-    const page = await answer({ status_code: 201, headers: ['Content-Type: text/html', 'Set-Cookie: a=1', 'Set-Cookie: b=2'], body: '<p>é' });
+    const page = await answer({
+      status_code: 201,
+      headers: ['Content-Type: text/html', 'Set-Cookie: a=1', 'Set-Cookie: b=2'],
+      body: '<p>é',
+    });
     expect([page.status, page.text, page.headers.getSetCookie()]).toEqual([201, '<p>é', ['a=1', 'b=2']]);
     expect(await answer({ other: 1 })).toMatchObject({ status: 200, text: '{}' });
     for (const broken of [{ status_code: 101 }, { headers: { a: 'b\r\nc: d' } }, { headers: { 'a b': 'c' } }]) {
@@ -75,7 +82,9 @@ describe('an SDK worker', () => {
 
   it("cannot break the connection's framing", async () => {
     const headers = { 'Content-Length': '1', 'Transfer-Encoding': 'chunked', Trailer: 'x', Connection: 'upgrade' };
-    const worker = await sdkWorker({ liar: ({ path_params }) => ({ status_code: +path_params.status, headers, body: 'hello' }) });
+    const worker = await sdkWorker({
+      liar: ({ path_params }) => ({ status_code: +path_params.status, headers, body: 'hello' }),
+    });
     await worker.bind('http', 'liar', { api_path: 'liar/:status' });
     const socket = connect(Number(gateway.flags['http-port']), '127.0.0.1').setEncoding('utf8');
     let received = '';
@@ -87,7 +96,10 @@ describe('an SDK worker', () => {
     await once(socket, 'close');
     const bodies = received.split(/HTTP\/1\.1 .*?\r\n\r\n/s).slice(1);
     expect(bodies).toEqual(['', '"hello"', '"hello"']);
-    expect(received.match(/content-length: \d+|transfer-encoding/gi)).toEqual(['Content-Length: 7', 'Content-Length: 7']);
+    expect(received.match(/content-length: \d+|transfer-encoding/gi)).toEqual([
+      'Content-Length: 7',
+      'Content-Length: 7',
+    ]);
   });
 
   it('keeps a trigger for a function that comes later', async () => {
@@ -135,8 +147,9 @@ describe('routes', () => {
   });
 
   it('serve uploaded code through a lasting trigger', async () => {
-    await deployNode(engine, 'hello', 'exports.handler = ({ name }) => `Hello, ${name}`');
-    const add = (api_path: string) => request(engine, '/triggers', { Id: 'hi', Type: 'http', Function: 'hello', Config: { api_path } });
+    await deployNode(engine, 'hello', 'exports.handler = ({ name }) => "Hello, " + name');
+    const add = (api_path: string) =>
+      request(engine, '/triggers', { Id: 'hi', Type: 'http', Function: 'hello', Config: { api_path } });
     expect((await add('hi/:who')).json).toEqual({ Id: 'hi' });
     await add('hi/:name');
     expect((await http('/hi/Ada')).json).toBe('Hello, Ada');
@@ -149,7 +162,10 @@ describe('routes', () => {
 describe('guards', () => {
   it('run in order: condition, middleware, function', async () => {
     const order: string[] = [];
-    const noting = (name: string, handler: FrameHandler): FrameHandler => (input, frame) => order.push(name) && handler(input, frame);
+    const noting =
+      (name: string, handler: FrameHandler): FrameHandler =>
+      (input, frame) =>
+        order.push(name) && handler(input, frame);
     const denial = { action: 'respond', response: { status_code: 401, body: { why: 'no key' } } };
     const worker = await specWorker({
       open: noting('condition', ({ closed }) => closed === undefined),
@@ -161,7 +177,10 @@ describe('guards', () => {
     await worker.bind('http', 'secret', { api_path: 'vault', ...guards });
     expect((await http('/vault', { headers: { 'x-key': 'k' } })).json).toBe('secret');
     expect(await http('/vault')).toMatchObject({ status: 401, json: { why: 'no key' } });
-    expect(await http('/vault?closed')).toMatchObject({ status: 422, json: { error: { code: 'CONDITION_NOT_MET' }, skipped: true } });
+    expect(await http('/vault?closed')).toMatchObject({
+      status: 422,
+      json: { error: { code: 'CONDITION_NOT_MET' }, skipped: true },
+    });
     expect(order).toEqual(['condition', 'auth', 'audit', 'function', 'condition', 'auth', 'condition']);
   });
 
@@ -182,22 +201,32 @@ describe('guards', () => {
 
 describe('failures', () => {
   it("pass on the function's code, without its stack or folders", async () => {
-    const error = { code: 'no_stock', message: 'Cannot open /srv/invoq/code/stock.json', stacktrace: 'at /srv/invoq/a.js' };
+    const error = {
+      code: 'no_stock',
+      message: 'Cannot open /srv/invoq/code/stock.json',
+      stacktrace: 'at /srv/invoq/a.js',
+    };
     const worker = await specWorker({ broken: () => Promise.reject(error) });
     worker.register('slow', () => new Promise(() => {}), { metadata: { timeout_ms: 50 } });
     await worker.bind('http', 'broken', { api_path: 'broken' });
     await worker.bind('http', 'slow', { api_path: 'slow' });
     const { status, json } = await http('/broken');
-    expect([status, json]).toEqual([500, { error: { code: 'no_stock', message: 'Cannot open stock.json', error_id: expect.any(String) } }]);
+    expect([status, json]).toEqual([
+      500,
+      { error: { code: 'no_stock', message: 'Cannot open stock.json', error_id: expect.any(String) } },
+    ]);
     expect((await http('/slow')).status).toBe(504);
   });
 
   it('shed by class, and drop the queued call of a caller that left', async () => {
     const { open, opened } = gate();
     const inputs: string[] = [];
-    const worker = await iiiWorker(`${engine.workers}?concurrency=1`, { narrow: ({ who }) => inputs.push(who) && opened });
+    const worker = await iiiWorker(`${engine.workers}?concurrency=1`, {
+      narrow: ({ who }) => inputs.push(who) && opened,
+    });
     await worker.bind('http', 'narrow', { api_path: 'narrow/:who' });
-    const queued = async () => (await request(engine, '/metrics')).text.match(/^invoq_\w*queue\w*(depth|calls)\S* [1-9]/m);
+    const queued = async () =>
+      (await request(engine, '/metrics')).text.match(/^invoq_\w*queue\w*(depth|calls)\S* [1-9]/m);
     const patient = { headers: { 'Invoq-Qos': 'availability' } };
     const first = http('/narrow/first');
     await until('the first call', () => worker.seen.running);

@@ -142,6 +142,15 @@ describe('the examples of the written protocol', () => {
     });
   });
 
+  it('shows caller and callee the same new trace', async () => {
+    const worker = await connect({ traced: (_input, { traceparent }) => traceparent });
+    await nativeWorker(engine.nats, { 'traced.native': (_input, { headers }) => headers?.get('traceparent') });
+    for (const id of ['traced', 'traced.native']) {
+      const { result, traceparent } = await worker.call(id);
+      expect([result, traceparent]).toEqual([expect.stringMatching(TRACEPARENT), result]);
+    }
+  });
+
   it('keeps a custom id, and continues a trace', async () => {
     const worker = await connect({ send_email: ({ to }) => ({ to }), process_order: ({ items }) => items });
     const email = await worker.call('send_email', { to: 'user@example.com' }, { invocation_id: ID });

@@ -1,0 +1,55 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { apiPathSchema, routeOf } from './route.ts';
+import { RouteTable } from './route-table.ts';
+
+function tableOf(...routes: string[]) {
+  const table = new RouteTable<{ createdAt: number }>();
+  for (const [createdAt, text] of routes.entries()) {
+    const [method = '', path = ''] = text.split(' ');
+    table.add(routeOf(method, path), { createdAt });
+  }
+  return table;
+}
+
+it.each([
+  ['GET', '/pets/mine', '/pets/mine'],
+  ['GET', '/pets/7/', '/pets/:id'],
+  ['GET', '/pets/mine/toys', '/pets/:id/toys'],
+  ['POST', '/pets/mine', '/pets/:name'],
+  ['HEAD', '/caf%C3%A9', '/café'],
+  ['GET', '/', '/'],
+  ['GET', '/pets/100%', '/pets/:id'],
+  ['GET', '/pets//toys', undefined],
+  ['GET', '/__proto__', undefined],
+  ['PUT', '/pets/7', undefined],
+])('matches %s %s to %s', (method, path, pattern) => {
+  const table = tableOf('GET pets/:id', 'GET /pets/mine', 'GET pets/:id/toys', 'POST pets/:name', 'GET café', 'GET /');
+  expect(table.match(method, path)?.route.path).toBe(pattern);
+});
+
+it.each(['a?b=1', 'a/:', ':id/:id', 'a\nb'])('refuses the path %j', (path) => {
+  expect(apiPathSchema.safeParse(path).success).toBe(false);
+});
+
+it('agrees with a search of every route, and is empty again after removing them', () => {
+  const parts = (...choices: string[]) => fc.array(fc.constantFrom(...choices), { maxLength: 4 });
+  const property = fc.property(fc.array(parts('a', 'b', ':')), parts('a', 'b', 'c'), (patterns, request) => {
+    const table = new RouteTable<{ createdAt: number }>();
+    const entries = patterns.map((pattern, createdAt) => {
+      const route = routeOf('GET', pattern.map((part, index) => (part === ':' ? `:p${index}` : part)).join('/'));
+      return { pattern, route, createdAt, rank: pattern.map((part) => (part === ':' ? 1 : 0)).join('') };
+    });
+    for (const entry of entries) table.add(entry.route, entry);
+    const [best] = entries
+      .filter(
+        ({ pattern }) => pattern.length === request.length && pattern.every((p, at) => p === ':' || p === request[at]),
+      )
+      .sort((a, b) => a.rank.localeCompare(b.rank) || b.createdAt - a.createdAt);
+    const path = `/${request.join('/')}`;
+    expect(table.match('GET', path)?.target).toBe(best);
+    for (const entry of entries) table.remove(entry.route, entry);
+    expect(table.methodsAt(path)).toEqual([]);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
