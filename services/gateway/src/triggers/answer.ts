@@ -49,6 +49,6 @@ export function sendTriggerFailure(
   if (response.headersSent) return void response.destroy();
   const kind = kindOf(cause, report);
   const message = kind === 'internal_error' ? 'Internal server error' : withoutFolders(cause.message);
-  setFailureHeaders(response, cause);
+  setFailureHeaders(response, cause, report);
   send(response, STATUS[kind] ?? 500, JSON_TYPE, toJson({ error: { code: cause.code, message, error_id: errorId } }));
 }
