@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { iiiWorker } from '../support/iii.ts';
 import { deployNode, type Engine, invoke, request, start, tarOf, until } from '../support/index.ts';
 import { bearer, handshakeStatus, ireClient } from '../support/ire.ts';
 import { openLines, openRequest, rawRequest } from '../support/raw-http.ts';
@@ -55,7 +56,10 @@ const ROUTES: Record<string, Row> = {
   'GET /status': { admits: ROOTS },
   'GET /workers': { admits: ROOTS },
   'GET /triggers': { admits: ADMINS },
-  'POST /triggers': { admits: ROOTS },
+  'POST /triggers': {
+    admits: MANAGERS,
+    body: { Type: 'cron', Function: 'app.none', Config: { expression: '0 0 31 2 *' } },
+  },
   'DELETE /triggers/{id}': { admits: ADMINS },
   'GET /jobs': { admits: ADMINS },
   'GET /jobs/{id}': { admits: ADMINS },
@@ -204,6 +208,40 @@ describe('secured mode', () => {
     expect((await ireClient(engine, { protocols: protocols(ROOT_TOKEN) })).socket.protocol).toBe('ire');
   });
 
+  it.each([
+    ['cron', { expression: '0 0 1 1 *' }, [...MANAGERS, 'worker', 'worker app.']],
+    ['cron', { expression: '0 0 1 1 *', condition_function_id: 'other.broken' }, [...ROOTS, 'worker']],
+    ['subscribe', { topic: 'engine.job.dead' }, [...ROOTS, 'worker']],
+    ['durable:subscriber', { topic: 'orders' }, [...ROOTS, 'worker']],
+    ['http', { api_path: '/other.broken', http_method: 'PUT' }, [...ROOTS, 'worker']],
+  ])('guards a %s trigger with %j, from a worker and as a lasting one', async (Type, Config, admits) => {
+    const bound: Kind[] = [];
+    const lasting: Kind[] = [];
+    for (const kind of WORKERS) {
+      const worker = await iiiWorker(engine.workers, {}, { token: tokens.get(kind) });
+      if (!(await worker.bind(Type, 'app.echo', Config)).error) bound.push(kind);
+      await worker.close();
+      const { json } = await request(as(kind), '/triggers', { Type, Function: 'app.echo', Config });
+      if (!json) continue;
+      lasting.push(kind);
+      await request(engine, `/triggers/${json.Id}`, undefined, { method: 'DELETE' });
+    }
+    expect(bound).toEqual(admits);
+    expect(lasting).toEqual(admits.filter((kind) => !kind.startsWith('worker')));
+  });
+
+  it.each(IRE_CALLS.filter(([[name]]) => !name.startsWith('invoq::')))(
+    'guards %j on the worker port',
+    async ([name, input], admits) => {
+      const admitted: Kind[] = [];
+      for (const kind of WORKERS) {
+        const worker = await iiiWorker(engine.workers, {}, { token: tokens.get(kind) });
+        if ((await worker.call(name, input)).error?.code !== 'forbidden') admitted.push(kind);
+      }
+      expect(admitted).toEqual(WORKERS.filter((kind) => admits.includes(kind)));
+    },
+  );
+
   it.each(IRE_CALLS)('guards %j on /ire', async (call, admits) => {
     const admitted = await Promise.all(
       VALID.map(async (kind) => {
@@ -226,6 +264,8 @@ describe('a scope cannot be widened', () => {
     const remove = async (kind: Kind) =>
       (await request(as(kind), '/triggers/kept', undefined, { method: 'DELETE' })).status;
     expect((await request(as('admin other.'), '/triggers')).json).toEqual([]);
+    const takeOver = { Id: 'kept', Type: 'cron', Function: 'other.broken', Config: { expression: '0 0 1 1 *' } };
+    expect((await request(as('admin other.'), '/triggers', takeOver)).status).toBe(403);
     expect([await remove('admin other.'), await remove('admin app.')]).toEqual([404, 200]);
   });
 

@@ -57,6 +57,7 @@ describe('/invoke', () => {
 
   it.each([
     ['{"Params":', 'not JSON'],
+    ['{\n"Params": {},\n}', 'line 3'],
     ['[]', 'must be a JSON object'],
     ['{"Params":5}', 'Params:'],
     ['{"QoSClass":1.5}', 'QoSClass:'],

@@ -30,7 +30,7 @@ describe('/create', () => {
     const { TarFunctionCode } = uploadOf('');
     const body = {
       name: 'go',
-      runtime: 'nodejs17ng',
+      runtime: 'NodeJS17ng',
       memoryMB: '128',
       CPUDemand: -1,
       MaxConcurrency: 0,
@@ -148,6 +148,10 @@ it('adds, replaces and removes lasting triggers, and deletes them with their fun
     (await request(engine, '/triggers', { Type: 'cron', Function: 'hook', Config: { expression: 'never' } })).status,
   ).toBe(400);
 
+  await add(undefined, '/items/:id');
+  expect((await add(undefined, '/items/:name')).status).toBe(400);
+  expect((await request(engine, '/triggers', { Type: 'htp', Function: 'hook' })).status).toBe(400);
+
   expect([(await remove(`/triggers/${Id}`)).status, (await remove(`/triggers/${Id}`)).status]).toEqual([200, 404]);
   expect((await request(engine, '/delete', { Name: 'hook' })).json).toEqual({ Deleted: 'hook' });
   expect(await listed()).toEqual([]);
@@ -233,3 +237,13 @@ it('gives answers that match /openapi.json', async () => {
   expect(faultsOf(paths['/create'].post.requestBody, uploadOf('x', { Env: { A: 'b' } }))).toEqual([]);
   expect(faultsOf(paths['/create'].post.requestBody, { Name: 'x' })).toMatchObject([{ keyword: 'required' }]);
 });
+
+it.each(['GET /functions', 'GET /logs', 'GET /poll', 'GET /jobs', 'DELETE /triggers', 'DELETE /tokens'])(
+  'answers %s with 404 for an id that no NATS subject could hold',
+  async (route) => {
+    const [method, path] = route.split(' ');
+    const id = encodeURIComponent(`> *\r\n${'x'.repeat(10_000)}`);
+    expect((await request(engine, `${path}/${id}`, undefined, { method })).status).toBe(404);
+    expect(engine.child.output).not.toContain('Lost the connection');
+  },
+);

@@ -4,7 +4,7 @@ import { instant, text } from './fields.ts';
 
 /** `POST /triggers` */
 export const triggerRequest = z.object({
-  Id: text().min(1, 'must not be empty').optional().describe('Replaces the lasting trigger that has this id'),
+  Id: functionIdSchema.max(512).optional().describe('Replaces the lasting trigger that has this id'),
   Type: text().trim().min(1, 'must not be empty').describe("http, cron, subscribe, durable:subscriber or a worker's"),
   Function: functionIdSchema,
   Config: z.unknown().optional(),

@@ -15,7 +15,16 @@ export function jsonBody(body: Buffer): { text: JsonText; value: unknown } {
   const parsed = parseJson(text);
   if (parsed.ok) return parsed;
   if (text.trim() === '') return { text: toJson({}), value: {} };
-  throw new InvoqError('validation_error', `The body is not JSON: ${parsed.reason}`);
+  throw new InvoqError(
+    'validation_error',
+    `The body is not JSON${placeOfFault(text, parsed.reason)}: ${parsed.reason}`,
+  );
+}
+
+/** Node 20 gives only an offset, which is little help in a file. */
+function placeOfFault(text: string, reason: string): string {
+  const offset = /at position (\d+)$/.exec(reason)?.[1];
+  return offset === undefined ? '' : ` on line ${text.slice(0, Number(offset)).split('\n').length}`;
 }
 
 /** The input of a raw call: JSON text reaches the handler parsed, and any other text as a string. */

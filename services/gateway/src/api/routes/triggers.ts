@@ -1,5 +1,13 @@
-import { mayManage } from '@invoq/access';
-import { type TriggerInfo, triggerInfo, triggerReply, triggerRequest, triggersQuery } from '@invoq/api';
+import { mayManage, type Principal } from '@invoq/access';
+import {
+  type TriggerInfo,
+  type TriggerReply,
+  type TriggerRequest,
+  triggerInfo,
+  triggerReply,
+  triggerRequest,
+  triggersQuery,
+} from '@invoq/api';
 import type { Platform } from '@invoq/platform';
 import {
   InvoqError,
@@ -10,7 +18,9 @@ import {
   type TriggerBinding,
   toJson,
 } from '@invoq/protocol';
+import { checkBinding, ownerOfRecord } from '@invoq/triggers';
 import { z } from 'zod';
+import { STATUS } from '../../http/status.ts';
 import { fieldText } from '../invoke-body.ts';
 import { isoTime, jsonRoute, type RouteGroup } from '../route.ts';
 
@@ -42,6 +52,26 @@ async function callBuiltIn<Result>({ invoker }: Platform, functionId: string, in
   throw new InvoqError(outcome.failure);
 }
 
+async function addTrigger(
+  platform: Platform,
+  principal: Principal,
+  { Id, Type, Function: functionId }: TriggerRequest,
+  members: ReadonlyMap<string, JsonText>,
+): Promise<TriggerReply> {
+  const config = fieldText(members, 'Config') ?? toJson({});
+  // The built-in acts with the engine's authority, so what this token may reach is checked here.
+  const replaced = Id === undefined ? undefined : await platform.triggers.fetch(Id);
+  if (replaced && !mayManage(principal, replaced.functionId)) {
+    throw new InvoqError('forbidden', "Id: belongs to a trigger outside this token's prefix");
+  }
+  checkBinding(platform, { principal, owner: ownerOfRecord(Id ?? '') }, { type: Type, functionId, config }, Date.now());
+  const input = jsonObject(
+    { id: Id, trigger_type: Type, function_id: functionId },
+    { config, metadata: fieldText(members, 'Metadata') },
+  );
+  return { Id: (await callBuiltIn<{ id: string }>(platform, 'engine::register_trigger', input)).id };
+}
+
 /** Returns false when no lasting trigger has the id. */
 export async function removeTrigger(platform: Platform, id: string): Promise<boolean> {
   return (await callBuiltIn<{ removed: boolean }>(platform, 'engine::unregister_trigger', toJson({ id }))).removed;
@@ -65,18 +95,15 @@ export const triggerRoutes: RouteGroup = (gateway) => [
     method: 'POST',
     path: '/triggers',
     summary: 'Add a lasting trigger, or replace the one with the same Id',
-    // A trigger can take any public path, read any topic and call other functions, so no prefix can contain it.
-    access: 'root',
+    access: 'admin',
     body: triggerRequest,
     reply: triggerReply,
-    async answer({ body, bodyText }) {
-      const members = jsonMembers(bodyText);
-      const input = jsonObject(
-        { id: body.Id, trigger_type: body.Type, function_id: body.Function },
-        { config: fieldText(members, 'Config') ?? toJson({}), metadata: fieldText(members, 'Metadata') },
-      );
-      return { Id: (await callBuiltIn<{ id: string }>(gateway, 'engine::register_trigger', input)).id };
-    },
+    answer: ({ principal, body, bodyText }) =>
+      addTrigger(gateway, principal, body, jsonMembers(bodyText)).catch((error) => {
+        // iii and trigger providers refuse with codes of their own.
+        const isRefusal = error instanceof InvoqError && !Object.hasOwn(STATUS, error.failure.code);
+        throw isRefusal ? new InvoqError('validation_error', error.message) : error;
+      }),
   }),
   jsonRoute({
     method: 'DELETE',

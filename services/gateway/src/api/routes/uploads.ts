@@ -22,11 +22,14 @@ export const uploadRoutes: RouteGroup = ({ settings, functions, directory, prese
     if (directory.offers.get(name) && !functions.get(name)) throw exists(`A worker offers '${name}'`);
   }
 
-  function checkRuntime(runtime: string): void {
+  /** Returns the runtime's own spelling. */
+  function runtimeNamed(runtime: string): string {
     const mapped = [...directory.members.values()].flatMap(({ capacity }) =>
       Object.keys(capacity?.runtimeImages ?? {}),
     );
-    if (runtime === CUSTOM_RUNTIME || parseRuntime(runtime) || mapped.includes(runtime)) return;
+    const isValid = (name: string) => name === CUSTOM_RUNTIME || parseRuntime(name) || mapped.includes(name);
+    const valid = [runtime, runtime.toLowerCase()].find(isValid);
+    if (valid !== undefined) return valid;
     const known = [...new Set(['nodejs', 'python', CUSTOM_RUNTIME, ...mapped])];
     const shown = runtime.slice(0, 64);
     throw new StatusError(
@@ -47,8 +50,7 @@ export const uploadRoutes: RouteGroup = ({ settings, functions, directory, prese
   async function uploadOf(principal: Principal, fields: CreateFields): Promise<Upload> {
     checkMayManage(principal, fields.Name);
     checkName(fields.Name);
-    checkRuntime(fields.Runtime);
-    const spec = versionSpecOf(fields);
+    const spec = versionSpecOf({ ...fields, Runtime: runtimeNamed(fields.Runtime) });
     if (spec.serviceAccount !== undefined) checkAccount(principal, spec.serviceAccount);
     if (spec.runtime === CUSTOM_RUNTIME) return { name: fields.Name, spec };
     const { checkUpload } = await import('@invoq/archive');
