@@ -150,7 +150,7 @@ it('adds, replaces and removes lasting triggers, and deletes them with their fun
 
   await add(undefined, '/items/:id');
   expect((await add(undefined, '/items/:name')).status).toBe(400);
-  expect((await request(engine, '/triggers', { Type: 'htp', Function: 'hook' })).status).toBe(400);
+  expect((await request(engine, '/triggers', { Type: 'htp', Function: 'hook' })).text).toContain('did you mean "http"');
 
   expect([(await remove(`/triggers/${Id}`)).status, (await remove(`/triggers/${Id}`)).status]).toEqual([200, 404]);
   expect((await request(engine, '/delete', { Name: 'hook' })).json).toEqual({ Deleted: 'hook' });

@@ -5,7 +5,11 @@ import { instant, text } from './fields.ts';
 /** `POST /triggers` */
 export const triggerRequest = z.object({
   Id: functionIdSchema.max(512).optional().describe('Replaces the lasting trigger that has this id'),
-  Type: text().trim().min(1, 'must not be empty').describe("http, cron, subscribe, durable:subscriber or a worker's"),
+  Type: text()
+    .trim()
+    .min(1, 'must not be empty')
+    .max(256)
+    .describe("http, cron, subscribe, durable:subscriber or a worker's"),
   Function: functionIdSchema,
   Config: z.unknown().optional(),
   Metadata: z.unknown().optional(),

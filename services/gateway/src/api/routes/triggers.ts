@@ -8,6 +8,7 @@ import {
   triggerRequest,
   triggersQuery,
 } from '@invoq/api';
+import { didYouMean } from '@invoq/input';
 import type { Platform } from '@invoq/platform';
 import {
   InvoqError,
@@ -18,7 +19,7 @@ import {
   type TriggerBinding,
   toJson,
 } from '@invoq/protocol';
-import { checkBinding, ownerOfRecord } from '@invoq/triggers';
+import { BUILT_IN_TYPES, checkBinding, ownerOfRecord } from '@invoq/triggers';
 import { z } from 'zod';
 import { STATUS } from '../../http/status.ts';
 import { fieldText } from '../invoke-body.ts';
@@ -64,7 +65,13 @@ async function addTrigger(
   if (replaced && !mayManage(principal, replaced.functionId)) {
     throw new InvoqError('forbidden', "Id: belongs to a trigger outside this token's prefix");
   }
-  checkBinding(platform, { principal, owner: ownerOfRecord(Id ?? '') }, { type: Type, functionId, config }, Date.now());
+  const applicant = { principal, owner: ownerOfRecord(Id ?? '') };
+  const rule = checkBinding(platform, applicant, { type: Type, functionId, config }, Date.now());
+  // A worker's trigger may wait for its provider. Here an unknown type is far more often a slip.
+  if (rule.kind === 'custom' && !platform.bindings.providerOf(Type)) {
+    const hint = didYouMean(Type, [...BUILT_IN_TYPES.keys()]);
+    throw new InvoqError('validation_error', `Type: '${Type}' is not built in, and no worker provides it${hint}`);
+  }
   const input = jsonObject(
     { id: Id, trigger_type: Type, function_id: functionId },
     { config, metadata: fieldText(members, 'Metadata') },
