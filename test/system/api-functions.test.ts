@@ -25,6 +25,33 @@ function uploadOf(Name: string, fields: object = {}) {
 }
 const remove = (path: string) => request(engine, path, undefined, { method: 'DELETE' });
 
+// First, while no other function has instances.
+it('measures /status and /workers', async () => {
+  await deployNode(engine, 'warm', 'exports.handler = () => 1', { MemoryMB: 200, CPUDemand: 0.5 });
+  expect((await request(other, '/prewarm', { Function: 'warm', Instances: 2 })).json).toEqual({ Prewarmed: 2 });
+  expect((await request(other, '/status')).json).toMatchObject({
+    Url: other.api,
+    AvailableWarmContainers: { warm: 2 },
+    AvailableMemMB: 2048 - 400,
+    AvailableCPUs: 1,
+  });
+
+  const worker = await offer(engine, { measured: () => null });
+  worker.stopAnnouncing();
+  const data = { id: worker.id, functions: [{ id: 'measured' }], metrics: METRICS };
+  worker.nats.publish(
+    'invoq.default.workers',
+    JSON.stringify({ type: 'event', id: null, name: 'worker.announce', data }),
+  );
+  const workers = async () => (await request(other, '/workers')).json;
+  await expect
+    .poll(workers)
+    .toContainEqual(expect.objectContaining({ Id: worker.id, Kind: 'native', Metrics: METRICS }));
+  expect(await workers()).toContainEqual(
+    expect.objectContaining({ Kind: 'instance', Functions: ['warm'], Version: 1, State: 'ready' }),
+  );
+});
+
 describe('/create', () => {
   it("takes what Serverledge's own client sends", async () => {
     const { TarFunctionCode } = uploadOf('');
@@ -167,33 +194,6 @@ it.each([
     status: 404,
     text: expect.stringMatching(/^Unknown function\./),
   });
-});
-
-it('measures /status and /workers', async () => {
-  await deployNode(engine, 'warm', 'exports.handler = () => 1', { MemoryMB: 200, CPUDemand: 0.5 });
-  const before = (await request(other, '/status')).json;
-  expect((await request(other, '/prewarm', { Function: 'warm', Instances: 2 })).json).toEqual({ Prewarmed: 2 });
-  expect((await request(other, '/status')).json).toMatchObject({
-    Url: other.api,
-    AvailableWarmContainers: { warm: 2 },
-    AvailableMemMB: before.AvailableMemMB - 400,
-    AvailableCPUs: 1,
-  });
-
-  const worker = await offer(engine, { measured: () => null });
-  worker.stopAnnouncing();
-  const data = { id: worker.id, functions: [{ id: 'measured' }], metrics: METRICS };
-  worker.nats.publish(
-    'invoq.default.workers',
-    JSON.stringify({ type: 'event', id: null, name: 'worker.announce', data }),
-  );
-  const workers = async () => (await request(other, '/workers')).json;
-  await expect
-    .poll(workers)
-    .toContainEqual(expect.objectContaining({ Id: worker.id, Kind: 'native', Metrics: METRICS }));
-  expect(await workers()).toContainEqual(
-    expect.objectContaining({ Kind: 'instance', Functions: ['warm'], Version: 1, State: 'ready' }),
-  );
 });
 
 it('streams recent output and then new output, each line once', async () => {
