@@ -9,3 +9,7 @@ it.each([
 ])('shows %s as %s', (text, shown) => {
   expect(withoutFolders(text)).toBe(shown);
 });
+
+it('shows only the start of a very long error', () => {
+  expect(withoutFolders('=/a'.repeat(1_000_000))).toHaveLength(16_384);
+});

@@ -64,8 +64,9 @@ function headersOf(field: string, given: unknown): Map<string, string[]> {
     if (value === null || DROPPED.has(name)) continue;
     if (REFUSED.has(name)) throw new MalformedResponse(`a function may not set the header ${name}`);
     const sentName = REMAPPED.has(name) ? `X-Yf-Remapped-${name}` : name;
-    const values = [value].flat().map((item) => headerValueOf(name, item));
-    headers.set(sentName, [...(headers.get(sentName) ?? []), ...values]);
+    const values = headers.get(sentName) ?? [];
+    for (const item of [value].flat()) values.push(headerValueOf(name, item));
+    headers.set(sentName, values);
   }
   return headers;
 }
