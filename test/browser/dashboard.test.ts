@@ -236,6 +236,16 @@ describe('an edge and a cloud with stores of their own, seen from the edge', () 
     expect(await card(page, 'Answer').locator('pre').innerText()).toBe('[\n  9007199254740993\n]');
   });
 
+  it('says what it leaves out of a very long list, and finds a function by filter', async () => {
+    const names = Array.from({ length: 3000 }, (_, index) => `${'long.'.repeat(30)}${1000 + index}`);
+    await workerIn(cloud, Object.fromEntries(names.map((name) => [name, () => 1])));
+    const page = await open('functions');
+    await page.getByText(/^Only [\d,]+ of the 3,0\d\d functions in cloud are listed/).waitFor();
+    await page.getByText(/^The first 250 of/).waitFor();
+    await page.getByLabel('Filter functions').fill('.1700');
+    await expect.poll(async () => (await rowsOf(page, 'Functions')).map(([id]) => id)).toEqual([names[700]]);
+  });
+
   it('follows the system theme until another is chosen, and fits a phone', async () => {
     const page = await openPage(browser, edge.api, { colorScheme: 'dark', viewport: { width: 390, height: 800 } });
     const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor');

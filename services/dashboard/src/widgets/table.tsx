@@ -1,4 +1,5 @@
 import type { ComponentChildren } from 'preact';
+import { count } from '../data/format.ts';
 import { Empty } from './basics.tsx';
 
 export interface Column<Row> {
@@ -16,6 +17,9 @@ interface TableProps<Row> {
   readonly empty: string;
 }
 
+/** A table is drawn anew each second, which thousands of rows would make sluggish. */
+const MAX_ROWS = 250;
+
 export function Table<Row>({ rows, columns, keyOf, empty }: TableProps<Row>) {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   const shown = columns.filter((column) => column !== false);
@@ -32,7 +36,7 @@ export function Table<Row>({ rows, columns, keyOf, empty }: TableProps<Row>) {
           </tr>
         </thead>
         <tbody>
-          {rows.map((row) => (
+          {rows.slice(0, MAX_ROWS).map((row) => (
             <tr key={keyOf(row)}>
               {shown.map(({ title, kind, cell }) => (
                 <td key={title} class={kind}>
@@ -43,6 +47,11 @@ export function Table<Row>({ rows, columns, keyOf, empty }: TableProps<Row>) {
           ))}
         </tbody>
       </table>
+      {rows.length > MAX_ROWS && (
+        <Empty>
+          The first {MAX_ROWS} of {count(rows.length)} rows are shown.
+        </Empty>
+      )}
     </div>
   );
 }
