@@ -85,7 +85,14 @@ describe('a worker token with a prefix', () => {
     const worker = await workerWith('shop.', { 'shop.buy': () => 'bought', 'bank.pay': () => 'stolen' });
     expect((await worker.next('error', { id: 'bank.pay' })).error.code).toBe('forbidden');
     expect((await worker.call('shop.buy')).result).toBe('bought');
-    for (const id of ['bank.pay', 'publish', 'iii::durable::publish', 'engine::functions::list', 'invoq::poll']) {
+    for (const id of [
+      'bank.pay',
+      'publish',
+      'iii::durable::publish',
+      'engine::functions::list',
+      'invoq::poll',
+      'invoq::job',
+    ]) {
       expect((await worker.call(id, { topic: 't' })).error.code).toBe('forbidden');
     }
     expect((await worker.call('bank.pay', {}, { action: { type: 'enqueue' } })).error.code).toBe('forbidden');

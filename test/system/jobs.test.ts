@@ -62,7 +62,7 @@ describe('a job', () => {
         headers: { traceparent },
       })
     ).json;
-    const { data } = await busInvoke(nats, 'invoq::poll', [ReqId, 30_000]);
+    const { data } = await busInvoke(nats, 'invoq::job', [ReqId, 30_000]);
     expect(data).toEqual({
       state: 'finished',
       ok: true,

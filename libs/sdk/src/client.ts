@@ -98,7 +98,7 @@ export class Client implements Invoq {
   }
 
   #poll<Result>(id: string, waitMs: number, signal?: AbortSignal): Promise<JobStatus<Result>> {
-    return this.#calls.send('invoq::poll', toJson([id, waitMs]), {}, signal);
+    return this.#calls.send('invoq::job', toJson([id, waitMs]), {}, signal);
   }
 
   async #flush(undo?: () => unknown): Promise<void> {

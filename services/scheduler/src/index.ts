@@ -8,8 +8,8 @@ import { Intake } from './calls/intake.ts';
 import { Placement } from './calls/placement.ts';
 import { QosClasses } from './core/classes.ts';
 import { startJanitor } from './janitor.ts';
+import { describeJob, JOB_BUILT_IN } from './jobs/job-built-in.ts';
 import { Jobs } from './jobs/jobs.ts';
-import { POLL_BUILT_IN, poll } from './jobs/poll.ts';
 import { Observer } from './observe/observer.ts';
 import { exposeState } from './observe/state.ts';
 import { emitWorkerEvents } from './observe/worker-events.ts';
@@ -34,7 +34,7 @@ export async function startScheduler(platform: Platform): Promise<Service> {
   const jobs = new Jobs(platform, { classes, catalog, placement, observer, offloader });
   const builtIns = createBuiltIns(platform);
   const callBuiltIn: CallBuiltIn = (call) =>
-    call.functionId === POLL_BUILT_IN ? poll(platform, call) : builtIns(call);
+    call.functionId === JOB_BUILT_IN ? describeJob(platform, call) : builtIns(call);
   const intake = new Intake(platform, { classes, catalog, placement, jobs, observer, callBuiltIn });
 
   providePrewarm(platform, catalog, scaler);

@@ -196,8 +196,6 @@ function optionsForWorker({ invocation, tier }: Call, worker: Worker, timeoutMs:
     attempt: options.attempt,
     metadata: options.metadata,
     timeoutMs: options.timeoutMs === undefined ? undefined : timeoutMs,
-    // Adapters count their calls by class.
-    qos: worker.kind === 'native' || tier.id === 0 ? undefined : tier.name,
     returnOutput: isInstance ? options.returnOutput : undefined,
     priority: isInstance && tier.urgency !== 1 ? tier.urgency : undefined,
   };

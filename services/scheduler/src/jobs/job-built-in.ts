@@ -2,13 +2,13 @@ import type { Platform } from '@invoq/platform';
 import { type Invocation, jsonObject, type Outcome, succeeded, toJson, validated } from '@invoq/protocol';
 import { z } from 'zod';
 
-export const POLL_BUILT_IN = 'invoq::poll';
+export const JOB_BUILT_IN = 'invoq::job';
 
 const MAX_WAIT_MS = 60_000;
 const argsSchema = z.tuple([z.string('must be a ReqId'), z.number().min(0).nullish()], 'must be [ReqId, waitMs?]');
 
 /** Lets a NATS client read an async call's result without access to the stores. */
-export async function poll({ jobs }: Platform, { args }: Invocation): Promise<Outcome> {
+export async function describeJob({ jobs }: Platform, { args }: Invocation): Promise<Outcome> {
   const [reqId, waitMs] = validated(argsSchema, JSON.parse(args));
   const status = await jobs.waitFor(reqId, Math.min(waitMs ?? 0, MAX_WAIT_MS));
   const { state } = status;
