@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { InputError } from '@invoq/input';
-import { type Headers, InvoqError } from '@invoq/protocol';
+import { type Headers, InvoqError, longerThan } from '@invoq/protocol';
 import {
   connect,
   Events,
@@ -19,6 +19,7 @@ import {
   passingCause,
   RECONNECT_WAIT_MS,
 } from './connect.ts';
+import { SendBuffer } from './send-buffer.ts';
 
 export interface Message {
   readonly subject: string;
@@ -41,7 +42,7 @@ interface Listener {
 
 interface Outgoing {
   readonly subject: string;
-  readonly payload: Uint8Array;
+  readonly text: string;
   readonly reply: string | undefined;
   readonly headers: MsgHdrs | undefined;
 }
@@ -60,6 +61,7 @@ interface ConnectionEvents {
 export class Connection extends EventEmitter<ConnectionEvents> {
   readonly #options: NatsOptions;
   readonly #listeners = new Set<Listener>();
+  readonly #sendBuffer = new SendBuffer();
   #nats: NatsConnection | undefined;
   #connected = false;
   #closed = false;
@@ -139,11 +141,10 @@ export class Connection extends EventEmitter<ConnectionEvents> {
    * Returns false for one that exceeds `max_payload`. One sent while disconnected is dropped, as core NATS may.
    */
   publish(subject: string, text: string, reply?: string, headers?: Headers): boolean {
-    const payload = Buffer.from(text);
-    if (payload.length + (headers ? sizeOf(headers) : 0) > this.maxPayload) return false;
+    if (longerThan(text, this.maxPayload - (headers ? sizeOf(headers) : 0))) return false;
     if (!this.#connected) return true;
-    const outgoing = { subject, payload, reply, headers: headers && toNatsHeaders(headers) };
-    if (this.#outbox.push(outgoing) === 1) setImmediate(this.#send);
+    const outgoing = { subject, text, reply, headers: headers && toNatsHeaders(headers) };
+    if (this.#outbox.push(outgoing) === 1) setImmediate(this.#endTurn);
     return true;
   }
 
@@ -160,18 +161,24 @@ export class Connection extends EventEmitter<ConnectionEvents> {
     await this.#nats?.close();
   }
 
-  readonly #send = (): void => {
+  readonly #endTurn = (): void => {
+    // The client has copied what it was given in earlier turns: it does so by the next microtask.
+    this.#sendBuffer.rewind();
+    this.#send();
+  };
+
+  #send(): void {
     const outbox = this.#outbox;
     this.#outbox = [];
     if (!this.#connected) return;
     for (const outgoing of outbox) {
       try {
-        this.#nats?.publish(outgoing.subject, outgoing.payload, outgoing);
+        this.#nats?.publish(outgoing.subject, this.#sendBuffer.encode(outgoing.text), outgoing);
       } catch (error) {
         this.emit('fault', error);
       }
     }
-  };
+  }
 
   #attach(listener: Listener): void {
     if (this.#closed) return;

@@ -47,6 +47,7 @@ export {
   type IreResponse,
   type Malformed,
 } from './ire.ts';
+export { endOfJson, isJson } from './json-syntax.ts';
 export {
   endOfValue,
   inputOf,

@@ -123,8 +123,17 @@ function endOfScalar(text: string, start: number): number {
   return at;
 }
 
+/** Most strings are short, and for those a loop is quicker than a search. */
+const SHORT_STRING = 24;
+
 function endOfString(text: string, start: number): number {
-  for (let at = text.indexOf('"', start + 1); at !== -1; at = text.indexOf('"', at + 1)) {
+  let from = start + 1;
+  for (const limit = Math.min(from + SHORT_STRING, text.length); from < limit; from++) {
+    const char = text.charCodeAt(from);
+    if (char === QUOTE) return from + 1;
+    if (char === BACKSLASH) from++;
+  }
+  for (let at = text.indexOf('"', from); at !== -1; at = text.indexOf('"', at + 1)) {
     let backslashes = 0;
     while (text.charCodeAt(at - backslashes - 1) === BACKSLASH) backslashes++;
     if (backslashes % 2 === 0) return at + 1;
@@ -134,6 +143,6 @@ function endOfString(text: string, start: number): number {
 
 function skipSpace(text: string, start: number): number {
   let at = start;
-  while (text.charCodeAt(at) <= SPACE) at++;
+  while (at < text.length && text.charCodeAt(at) <= SPACE) at++;
   return at;
 }

@@ -1,6 +1,7 @@
 import { type ErrorCode, type Failure, failure, workerFailure } from './failure.ts';
 import { decodeIre, encodeError, encodeSuccess, type IreId } from './ire.ts';
-import { endOfValue, type JsonText, parseJson, toJson } from './json-text.ts';
+import { endOfJson } from './json-syntax.ts';
+import { endOfValue, type JsonText, toJson } from './json-text.ts';
 
 /** Where a call ran and where its time went. Each hop adds what it knows. */
 export interface Report {
@@ -75,8 +76,8 @@ const USUAL_SUCCESS = /^\{"type":"response","id":\d+,"name":"success","data":/;
 export function decodeWorkerOutcome(text: string): Outcome {
   const head = USUAL_SUCCESS.exec(text);
   if (head && text.endsWith('}')) {
-    const result = parseJson(text.slice(head[0].length, -1));
-    if (result.ok) return succeeded(result.text);
+    const start = head[0].length;
+    if (endOfJson(text, start) === text.length - 1) return succeeded(text.slice(start, -1) as JsonText);
   }
   const message = decodeIre(text);
   if (message.type === 'response') {

@@ -1,4 +1,5 @@
 import type { ErrorCode, Outcome } from '@invoq/protocol';
+import { Durations } from './durations.ts';
 import type { Metrics } from './metrics.ts';
 
 const OUTCOME_LABELS: Readonly<Record<ErrorCode, true>> = {
@@ -22,19 +23,42 @@ function outcomeLabel(outcome: Outcome): string {
   return Object.hasOwn(OUTCOME_LABELS, outcome.failure.code) ? outcome.failure.code : 'execution_error';
 }
 
+interface Series {
+  readonly labels: { readonly function: string; readonly class: string };
+  readonly outcomes: Record<string, number>;
+  readonly durations: Durations;
+}
+
 /** Pass undefined for a function that is not known to exist: callers must not be able to create series. */
 export type RecordCall = (functionId: string | undefined, qos: string, outcome: Outcome, elapsedMs: number) => void;
 
 /** `invoq_<subsystem>_calls_total` and `invoq_<subsystem>_call_duration_seconds`. */
 export function callMetrics(metrics: Metrics, subsystem: string): RecordCall {
-  const calls = metrics.counter(`${subsystem}_calls_total`, 'Calls answered', ['function', 'class', 'outcome']);
-  const durations = metrics.histogram(`${subsystem}_call_duration_seconds`, 'Time from arrival to answer', [
-    'function',
-    'class',
-  ]);
+  const byFunction = new Map<string, Series[]>();
+  const all = () => [...byFunction.values()].flat();
+  metrics.tally(`${subsystem}_calls_total`, 'Calls answered', () =>
+    all().flatMap(({ labels, outcomes }) =>
+      Object.entries(outcomes).map(([outcome, count]) => [{ ...labels, outcome }, count] as const),
+    ),
+  );
+  metrics.histogram(`${subsystem}_call_duration_seconds`, 'Time from arrival to answer', () =>
+    all().map(({ labels, durations }) => [labels, durations]),
+  );
+
+  function seriesOf(label: string, qos: string): Series {
+    const known = byFunction.get(label) ?? [];
+    let series = known.find(({ labels }) => labels.class === qos);
+    if (!series) {
+      series = { labels: { function: label, class: qos }, outcomes: {}, durations: new Durations() };
+      byFunction.set(label, [...known, series]);
+    }
+    return series;
+  }
+
   return (functionId = '', qos, outcome, elapsedMs) => {
-    const label = metrics.functionLabel(functionId);
-    calls.inc({ function: label, class: qos, outcome: outcomeLabel(outcome) });
-    durations.observe({ function: label, class: qos }, elapsedMs / 1000);
+    const { outcomes, durations } = seriesOf(metrics.functionLabel(functionId), qos);
+    const label = outcomeLabel(outcome);
+    outcomes[label] = (outcomes[label] ?? 0) + 1;
+    durations.observe(elapsedMs);
   };
 }

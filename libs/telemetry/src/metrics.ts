@@ -1,7 +1,5 @@
-import { LATENCY_BUCKETS_MS } from '@invoq/protocol';
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-
-const BUCKETS_SECONDS = LATENCY_BUCKETS_MS.map((ms) => ms / 1000);
+import { Counter, collectDefaultMetrics, Gauge, type Metric, Registry } from 'prom-client';
+import type { Durations } from './durations.ts';
 
 /** Series outlive their function, and workers may register new names for ever. */
 const MAX_FUNCTIONS_LABELLED = 2000;
@@ -28,10 +26,16 @@ export class Metrics {
     return new Counter({ name: `invoq_${name}`, help, labelNames, registers: [this.#registry] });
   }
 
-  /** A histogram of durations, observed in seconds. */
-  histogram<Label extends string>(name: string, help: string, labelNames: readonly Label[] = []): Histogram<Label> {
-    const registers = [this.#registry];
-    return new Histogram({ name: `invoq_${name}`, help, labelNames, buckets: BUCKETS_SECONDS, registers });
+  /** A counter whose counts are kept elsewhere, and read at each scrape. */
+  tally(name: string, help: string, read: () => (readonly [labels: object, value: number])[]): void {
+    this.#expose(name, help, 'counter', () => read().map(([labels, value]) => ({ labels, value })));
+  }
+
+  /** The same for a histogram. */
+  histogram(name: string, help: string, read: () => (readonly [labels: object, series: Durations])[]): void {
+    this.#expose(name, help, 'histogram', () =>
+      read().flatMap(([labels, series]) => series.samples(`invoq_${name}`, labels)),
+    );
   }
 
   /** A gauge that is read from live state at each scrape, so it cannot drift. */
@@ -55,5 +59,12 @@ export class Metrics {
 
   render(): Promise<string> {
     return this.#registry.metrics();
+  }
+
+  #expose(shortName: string, help: string, type: string, values: () => object[]): void {
+    const name = `invoq_${shortName}`;
+    // A registry asks no more of a metric than this.
+    const metric = { name, get: () => ({ name, help, type, values: values() }) };
+    this.#registry.registerMetric(metric as unknown as Metric);
   }
 }

@@ -6,6 +6,7 @@
  *     <Assignment>                   loaded
  *     <CallHeader> TAB <input>       result <id> <ms> <result>
  *                                    error <id> <ms> <Thrown>
+ *                                    late <id>                 it was not begun, and never will be
  *                                    fatal <id> 0 <Thrown>     it is ending; the id is the call to blame, or 0
  */
 
@@ -29,6 +30,12 @@ export interface CallHeader {
   readonly timeoutMs: number;
   /** The caller wants the output, so the runtime marks where the call begins and is done. */
   readonly fenced?: true;
+  /**
+   * Set on a call that is sent while another runs, at a concurrency of 1. The runtime begins it only after the answer
+   * before it has left the process, and only if its monotonic clock, in milliseconds, has not passed this. So once
+   * the time is up, an adapter that still lacks that answer knows that this call will never begin.
+   */
+  readonly startBy?: number;
   readonly attempt?: number;
   readonly traceparent?: string;
   readonly baggage?: string;

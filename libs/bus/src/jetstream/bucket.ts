@@ -18,6 +18,7 @@ export interface Entry {
 }
 
 const onConflict = absentOn(API_ERROR.wrongLastSequence, API_ERROR.wrongLastSequenceInFlight);
+const NEVER_WRITTEN = [['Nats-Expected-Last-Subject-Sequence', '0']] as const;
 const MAX_DUPLICATE_WINDOW_MS = 120_000;
 
 /** A JetStream key-value bucket. Every method rejects with an `InvoqError`. */
@@ -41,11 +42,6 @@ export class Bucket {
     });
   }
 
-  /** Creates the bucket if need be. */
-  open(): Promise<void> {
-    return this.#use(async () => {});
-  }
-
   /** Undefined for a key that was never written, or has expired. */
   get(key: string): Promise<Entry | undefined> {
     return this.#use(async ({ kv }) => {
@@ -62,7 +58,13 @@ export class Bucket {
 
   /** Returns the new revision, or undefined when the key has a value already. */
   create(key: string, text: string): Promise<number | undefined> {
-    return this.#use(({ kv }) => kv.create(key, text).catch(onConflict));
+    const subject = this.#jetStream.keySubject(this.name, key);
+    return this.#use(
+      async ({ kv }) =>
+        (await this.#jetStream.publisher.publish(subject, text, NEVER_WRITTEN).catch(onConflict)) ??
+        // The key may only hold the marker of a deletion, which the client knows how to replace.
+        kv.create(key, text).catch(onConflict),
+    );
   }
 
   /** Returns the new revision, or undefined when the key is no longer at `revision`. */

@@ -1,6 +1,7 @@
 import type { JetStreamClient, JetStreamManager, StreamConfig } from 'nats';
 import type { Connection } from '../connection.ts';
 import { API_ERROR, absentOn, isApiError, storeFailure } from './errors.ts';
+import { Publisher } from './publisher.ts';
 
 export interface JetStreamOptions {
   readonly domain?: string;
@@ -18,11 +19,13 @@ const REQUEST_TIMEOUT_MS = 3000;
 export class JetStream {
   readonly connection: Connection;
   readonly replicas: number;
+  readonly publisher: Publisher;
   readonly #domain: string | undefined;
 
   constructor(connection: Connection, { domain, replicas }: JetStreamOptions) {
     this.connection = connection;
     this.replicas = replicas;
+    this.publisher = new Publisher(connection, REQUEST_TIMEOUT_MS);
     this.#domain = domain;
   }
 
@@ -33,6 +36,11 @@ export class JetStream {
 
   get apiPrefix(): string {
     return this.#domain ? `$JS.${this.#domain}.API` : '$JS.API';
+  }
+
+  /** Where a bucket's key is written. Another domain is reached through its API. */
+  keySubject(bucket: string, key: string): string {
+    return `${this.#domain ? `${this.apiPrefix}.` : ''}$KV.${bucket}.${key}`;
   }
 
   /**

@@ -85,10 +85,10 @@ export class WorkQueue {
   }
 
   /** Resolves once the broker has stored the message. Rejects with `overloaded` when the queue is full. */
-  add(subject: string, text: string, messageId: string): Promise<void> {
-    return this.#use(async ({ client }) => {
+  add(subject: string, text: string, messageId?: string): Promise<void> {
+    return this.#use(async () => {
       try {
-        await client.publish(subject, text, { msgID: messageId });
+        await this.#jetStream.publisher.publish(subject, text, messageId ? [['Nats-Msg-Id', messageId]] : undefined);
       } catch (error) {
         const isFull =
           isApiError(error, API_ERROR.storeFailed) && /maximum (messages|bytes)/.test(JSON.stringify(error));

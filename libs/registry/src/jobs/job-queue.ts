@@ -38,7 +38,7 @@ export class JobQueue {
   }
 
   /** Within the duplicate window, a second `add` with the same `messageId` stores nothing. */
-  add(job: Job, messageId: string): Promise<void> {
+  add(job: Job, messageId?: string): Promise<void> {
     const subject = subjects.jobs(this.#area, functionToken(job.functionId), String(job.qosId), job.id);
     return this.stream.add(subject, encodeJob(job), messageId);
   }

@@ -8,7 +8,7 @@ import {
   type JsonText,
   toJson,
 } from '@invoq/protocol';
-import { v7 as uuid } from 'uuid';
+import { v4 as uuid } from 'uuid';
 import { z } from 'zod';
 import { decodeRecord, FORMAT, formatSchema } from '../record.ts';
 
@@ -33,9 +33,12 @@ export interface Job extends Omit<z.infer<typeof jobTermsSchema>, 'format'> {
 
 const digest = (text: string, length: number) => createHash('sha256').update(text).digest('hex').slice(0, length);
 
-/** Stands for a function in subjects and consumer names. */
+let lastToken = { functionId: '', token: digest('', 16) };
+
+/** Stands for a function in subjects and consumer names. Each job asks more than once, so the last is kept. */
 export function functionToken(functionId: string): string {
-  return digest(functionId, 16);
+  if (lastToken.functionId !== functionId) lastToken = { functionId, token: digest(functionId, 16) };
+  return lastToken.token;
 }
 
 /** The id says where the job is queued, so finding a waiting job needs no index and accepting it only one write. */

@@ -1,8 +1,9 @@
 import { invokeRequest, readFields } from '@invoq/api';
 import { foldKey } from '@invoq/input';
-import { type CallOptions, type JsonText, jsonMembers, toJson } from '@invoq/protocol';
-import { jsonBody } from '../http/input.ts';
+import { type CallOptions, endOfJson, type JsonText, jsonMembers, toJson } from '@invoq/protocol';
+import { jsonBody, textOf } from '../http/input.ts';
 
+const PARAMS_FIRST = '{"Params":';
 const NO_PARAMS = toJson({});
 
 /** The text of a field, by the rule of `readFields`: any letter case, the last one wins, and null is absent. */
@@ -14,11 +15,17 @@ export function fieldText(members: ReadonlyMap<string, JsonText>, name: string):
 
 /** Reads the body of `/invoke`. `Params` is cut out as text. */
 export function readInvokeBody(body: Buffer): { params: JsonText; options?: CallOptions } {
-  const { text, value } = jsonBody(body);
-  const members = jsonMembers(text);
-  const alone = members.size === 1 ? members.get('Params') : undefined;
-  if (alone?.startsWith('{')) return { params: alone };
+  const source = textOf(body);
+  // The usual body has nothing else, and needs neither parsing nor a schema.
+  if (
+    source.startsWith(`${PARAMS_FIRST}{`) &&
+    endOfJson(source, PARAMS_FIRST.length) === source.length - 1 &&
+    source.endsWith('}')
+  ) {
+    return { params: source.slice(PARAMS_FIRST.length, -1) as JsonText };
+  }
 
+  const { text, value } = jsonBody(source);
   const fields = readFields(invokeRequest, value);
   const options: CallOptions = {};
   if (!fields.CanDoOffloading) options.offload = false;
@@ -26,5 +33,5 @@ export function readInvokeBody(body: Buffer): { params: JsonText; options?: Call
   if (fields.QoSClass !== 0) options.qos = String(fields.QoSClass);
   if (fields.QoSMaxRespT > 0) options.maxResponseMs = fields.QoSMaxRespT * 1000;
   if (fields.ReturnOutput) options.returnOutput = true;
-  return { params: fieldText(members, 'Params') ?? NO_PARAMS, options };
+  return { params: fieldText(jsonMembers(text), 'Params') ?? NO_PARAMS, options };
 }

@@ -1,7 +1,7 @@
 import { decodeText } from '@invoq/input';
-import { InvoqError, type JsonText, messageOf, parseJson, toJson } from '@invoq/protocol';
+import { InvoqError, isJson, type JsonText, messageOf, parseJson, toJson } from '@invoq/protocol';
 
-function textOf(body: Buffer): string {
+export function textOf(body: Buffer): string {
   try {
     return decodeText(body);
   } catch (error) {
@@ -10,8 +10,8 @@ function textOf(body: Buffer): string {
 }
 
 /** A JSON body, whatever its `Content-Type`. An empty one is an empty object. */
-export function jsonBody(body: Buffer): { text: JsonText; value: unknown } {
-  const text = textOf(body);
+export function jsonBody(body: Buffer | string): { text: JsonText; value: unknown } {
+  const text = typeof body === 'string' ? body : textOf(body);
   const parsed = parseJson(text);
   if (parsed.ok) return parsed;
   if (text.trim() === '') return { text: toJson({}), value: {} };
@@ -30,6 +30,5 @@ function placeOfFault(text: string, reason: string): string {
 /** The input of a raw call: JSON text reaches the handler parsed, and any other text as a string. */
 export function rawInput(body: Buffer): JsonText {
   const text = textOf(body);
-  const parsed = parseJson(text);
-  return parsed.ok ? parsed.text : toJson(text);
+  return isJson(text) ? text : toJson(text);
 }

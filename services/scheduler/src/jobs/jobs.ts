@@ -85,7 +85,8 @@ export class Jobs {
       },
     };
     try {
-      if (!(job.keyed && (await this.#exists(id)))) await this.#add(job, id);
+      if (!job.keyed) await this.#add(job);
+      else if (!(await this.#exists(id))) await this.#add(job, id);
       span?.end();
       return succeeded(toJson({ ReqId: id }));
     } catch (error) {
@@ -112,7 +113,7 @@ export class Jobs {
     );
   }
 
-  #add(job: Job, messageId: string): Promise<void> {
+  #add(job: Job, messageId?: string): Promise<void> {
     const limit = this.#platform.settings.maxJobsPerFunction;
     if (this.lines.backlogOf(job.functionId) >= limit) {
       throw new InvoqError(

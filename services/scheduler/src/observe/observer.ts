@@ -1,6 +1,6 @@
 import type { Platform } from '@invoq/platform';
 import { type Activity, type ClassActivity, LATENCY_BUCKETS_MS, type Outcome } from '@invoq/protocol';
-import { callMetrics } from '@invoq/telemetry';
+import { bucketOf, callMetrics, Durations } from '@invoq/telemetry';
 import type { Call } from '../calls/call.ts';
 import type { DropReason } from '../core/dispatcher.ts';
 
@@ -12,7 +12,7 @@ const increment = (counts: Map<string, number>, key: string) => counts.set(key, 
 export class Observer {
   readonly #metrics;
   readonly #recordCall;
-  readonly #queueWait;
+  readonly #queueWaits = new Map<string, Durations>();
   readonly #sheds;
   readonly #offloadTotal;
   readonly #classes = new Map<string, ClassActivity>();
@@ -22,7 +22,9 @@ export class Observer {
   constructor({ metrics }: Platform) {
     this.#metrics = metrics;
     this.#recordCall = callMetrics(metrics, 'scheduler');
-    this.#queueWait = metrics.histogram('queue_wait_seconds', 'Time that started calls waited for a slot', ['class']);
+    metrics.histogram('queue_wait_seconds', 'Time that started calls waited for a slot', () =>
+      [...this.#queueWaits].map(([name, waits]) => [{ class: name }, waits]),
+    );
     this.#sheds = metrics.counter('sheds_total', 'Calls refused as overloaded', ['function', 'class', 'reason']);
     this.#offloadTotal = metrics.counter('offloads_total', 'Calls that another area ran for this one', ['area']);
   }
@@ -34,7 +36,7 @@ export class Observer {
     this.#recordCall(functionId, tier.name, outcome, elapsedMs);
     // The area that ran an offloaded call reports it, so that a sum over areas counts it once.
     if (offloadMs !== undefined) return;
-    if (queueMs !== undefined) this.#queueWait.observe({ class: tier.name }, queueMs / 1000);
+    if (queueMs !== undefined) this.#queueWaitsOf(tier.name).observe(queueMs);
     if (functionId !== undefined) increment(this.#calls, functionId);
 
     const activity = this.#activityOf(tier.name);
@@ -42,8 +44,7 @@ export class Observer {
     else if (node === undefined && outcome.failure.code === 'overloaded') activity.shed++;
     else activity.failed++;
     if (node === undefined) return;
-    let bucket = 0;
-    while (elapsedMs > (LATENCY_BUCKETS_MS[bucket] ?? elapsedMs)) bucket++;
+    const bucket = bucketOf(elapsedMs);
     activity.latency[bucket] = (activity.latency[bucket] ?? 0) + 1;
   }
 
@@ -61,6 +62,11 @@ export class Observer {
     const activity = { classes: [...this.#classes.values()], calls: [...this.#calls], offloads: [...this.#offloads] };
     for (const counts of [this.#classes, this.#calls, this.#offloads]) counts.clear();
     return activity;
+  }
+
+  #queueWaitsOf(qos: string): Durations {
+    if (!this.#queueWaits.has(qos)) this.#queueWaits.set(qos, new Durations());
+    return this.#queueWaits.get(qos) as Durations;
   }
 
   #activityOf(qos: string): ClassActivity {

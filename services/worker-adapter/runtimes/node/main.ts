@@ -12,6 +12,7 @@ const LONGEST_BATCH_MS = 1;
 const { parse, stringify } = JSON;
 const exit = process.exit.bind(process);
 const soon = setImmediate;
+const systemClockNs = process.hrtime.bigint;
 
 const channel = new Socket({ fd: CHANNEL_FD }).setEncoding('utf8');
 const calls = new AsyncLocalStorage<number>();
@@ -24,6 +25,27 @@ let isEnding = false;
 function flush(): void {
   if (unsent !== '') channel.write(unsent);
   unsent = '';
+}
+
+function sendWithOthers(answer: string): void {
+  if (unsent === '') {
+    unsentSince = performance.now();
+    soon(flush);
+  }
+  unsent += answer;
+}
+
+/** Each call begins when the answer before it has left the process; see `CallHeader.startBy`. */
+function oneAtATime(begin: (line: string) => void): { take(line: string): void; send(answer: string): void } {
+  const lines: string[] = [];
+  const next = (error?: Error | null) => {
+    lines.shift();
+    if (lines[0] !== undefined && !error && !isEnding) begin(lines[0]);
+  };
+  return {
+    take: (line) => lines.push(line) === 1 && begin(line),
+    send: (answer) => channel.write(answer, next),
+  };
 }
 
 function fatal(thrown: Thrown): string {
@@ -47,7 +69,8 @@ function encodeResult(result: unknown): string {
 }
 
 function serve(handler: Handler, { functionName, functionVersion, memoryLimitInMB, concurrency }: Assignment) {
-  async function run({ id, requestId, timeoutMs, fenced, ...more }: CallHeader, input: string): Promise<void> {
+  async function run({ id, requestId, timeoutMs, fenced, startBy, ...more }: CallHeader, input: string): Promise<void> {
+    if (startBy !== undefined && Number(systemClockNs()) / 1e6 > startBy) return send(`late ${id}\n`);
     if (fenced) fence('begin', id);
     const startedAt = performance.now();
     if (unsent !== '' && startedAt - unsentSince > LONGEST_BATCH_MS) flush();
@@ -71,29 +94,27 @@ function serve(handler: Handler, { functionName, functionVersion, memoryLimitInM
     }
     const endedAt = performance.now();
     if (fenced) fence('done', id);
-    if (unsent === '' && concurrency > 1) {
-      unsentSince = endedAt;
-      soon(flush);
-    }
-    unsent += `${kind} ${id} ${(endedAt - startedAt).toFixed(3)} ${body}\n`;
-    if (concurrency === 1) flush();
+    send(`${kind} ${id} ${(endedAt - startedAt).toFixed(3)} ${body}\n`);
   }
 
-  onLine = (line) => {
+  function begin(line: string): void {
     const tab = line.indexOf('\t');
     const header: CallHeader = parse(line.slice(0, tab));
     calls.run(header.id, run, header, line.slice(tab + 1));
-  };
+  }
+
+  const { take, send } = concurrency === 1 ? oneAtATime(begin) : { take: begin, send: sendWithOthers };
+  onLine = take;
   channel.write('loaded\n');
 }
 
-async function take(assignment: Assignment): Promise<void> {
+async function accept(assignment: Assignment): Promise<void> {
   for (const [name, value] of assignment.env) process.env[name] = value;
   process.chdir(assignment.folder);
   serve(await loadHandler(assignment), assignment);
 }
 
-let onLine = (line: string): void => void take(parse(line)).catch(crash);
+let onLine = (line: string): void => void accept(parse(line)).catch(crash);
 let partial = '';
 
 channel.on('data', (text: string) => {

@@ -173,9 +173,12 @@ class Call:
         self._id: int = fields.pop("id")
         self._fenced: bool = fields.pop("fenced", False)
         self._started_at = time.monotonic()
+        self._is_late: bool = self._started_at * 1000 > fields.pop("startBy", float("inf"))
         self._context = Context(fields, self._started_at + fields.pop("timeoutMs") / 1000)
 
     def run(self, handler: Handler, finish_later: Callable[[Awaitable[None]], object]) -> None:
+        if self._is_late:
+            return send(f"late {self._id}")
         current_call.set(self._id)
         self._fence(b"b")
         try:

@@ -19,6 +19,8 @@ export interface Task {
   readonly token: string | undefined;
   /** Present when the caller wants the output. */
   readonly capture: Capture | undefined;
+  /** Set when it is lined up behind a running task: the time after which it must not begin. */
+  readonly startBy?: number;
 }
 
 /** Why a process or container ended without being asked to. */
@@ -34,6 +36,8 @@ export type Stream = 'stdout' | 'stderr';
 export interface ExecutorListener {
   loaded(): void;
   answered(taskId: number, outcome: Outcome): void;
+  /** The task's `startBy` had passed. */
+  skipped(taskId: number): void;
   printed(stream: Stream, text: string, requestId: string | undefined): void;
   /** It can serve no more. `Executor.gone` follows. */
   failed(ending: Ending): void;
@@ -43,6 +47,8 @@ export interface ExecutorListener {
 export interface Executor {
   /** Resolves when nothing of it runs any more. */
   readonly gone: Promise<void>;
+  /** Whether it lines tasks up, and honours `startBy`. */
+  readonly canPipeline?: boolean;
   /** Only after `loaded`. */
   run(task: Task): void;
   kill(): void;

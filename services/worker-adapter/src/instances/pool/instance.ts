@@ -17,6 +17,7 @@ import type { RecordCall, Span } from '@invoq/telemetry';
 import type { Backend, Ending, Executor, ExecutorListener, Program } from '../executor.ts';
 import { Capture } from '../output/capture.ts';
 import type { OutputLog } from '../output/output-log.ts';
+import { onSystemClock, Pace, PIPELINE_DEPTH, SHORTEST_TIMEOUT_MS, START_WITHIN_MS } from './pipelining.ts';
 import type { Holder, Phase } from './room.ts';
 import type { Size } from './size.ts';
 
@@ -30,7 +31,7 @@ export interface InstanceHost {
   readonly platform: Pick<Platform, 'settings' | 'log' | 'access' | 'tracer'>;
   readonly output: OutputLog;
   readonly recordCall: RecordCall;
-  /** Its phase has changed. After `stopping` it must get no more calls. */
+  /** Its phase or its slots have changed. After `stopping` it must get no more calls. */
   changed(instance: Instance): void;
   served(instance: Instance): void;
   crashed(instance: Instance, ending: Ending): void;
@@ -49,6 +50,8 @@ interface Call {
   readonly options: CallOptions;
   readonly arrivedAt: number;
   readonly capture: Capture | undefined;
+  /** It came while another call was running, and may have to be given back. */
+  readonly isLinedUp: boolean;
   coldStart?: Span;
   initMs?: number;
   startedAt?: number;
@@ -73,11 +76,13 @@ export class Instance implements Holder {
   usedAt = 0;
   readonly #host: InstanceHost;
   readonly #calls = new Map<number, Call>();
+  readonly #pace = new Pace();
   readonly #abort = new AbortController();
   readonly #startTimer: NodeJS.Timeout;
   #settleLoaded: (error?: InvoqError) => void = () => {};
   #starting: Promise<void> | undefined;
   #executor: Executor | undefined;
+  #lineTimer: NodeJS.Timeout | undefined;
   #isDraining = false;
   #ending: Ending | undefined;
   #lastTaskId = 0;
@@ -114,11 +119,16 @@ export class Instance implements Holder {
     return this.#calls.size;
   }
 
+  get slots(): number {
+    return this.#pace.isQuick ? PIPELINE_DEPTH : this.plan.version.maxConcurrency;
+  }
+
   launch(): void {
     const { functionId, backend } = this.plan;
     const listener: ExecutorListener = {
       loaded: () => this.#onLoaded(),
       answered: (taskId, outcome) => this.#onAnswered(taskId, outcome),
+      skipped: (taskId) => this.#giveBack(taskId),
       printed: (stream, text, requestId) =>
         this.#host.output.add({ functionId, instanceId: this.id, requestId, stream, text }),
       failed: (ending) => this.#crash(ending),
@@ -137,13 +147,14 @@ export class Instance implements Holder {
 
   take(incoming: IncomingCall): void {
     const { functionId, version } = this.plan;
-    if (this.#isDraining || this.#ending || this.#calls.size >= version.maxConcurrency) {
-      return incoming.answer(failed(BUSY));
-    }
     const { settings, tracer } = this.#host.platform;
     const options = incoming.readOptions();
+    // Output and a caller's own timeout can be pinned on a call only when it has the process to itself.
+    if (options.returnOutput || options.timeoutMs !== undefined) this.#updatePace();
+    if (this.#isDraining || this.#ending || this.#calls.size >= this.slots) return incoming.answer(failed(BUSY));
     const capture = options.returnOutput && new Capture(settings.maxOutputBytes);
-    const call: Call = { incoming, options, capture, arrivedAt: performance.now() };
+    const isLinedUp = this.#calls.size >= version.maxConcurrency;
+    const call: Call = { incoming, options, capture, isLinedUp, arrivedAt: performance.now() };
     const { priority = STANDARD_PRIORITY } = options;
     if (priority >= this.priority || call.arrivedAt - this.#priorityAt > PRIORITY_MEMORY_MS) {
       this.priority = priority;
@@ -195,7 +206,47 @@ export class Instance implements Holder {
       serviceAccount && this.#host.platform.access.serviceToken(serviceAccount, timeoutMs + TOKEN_MARGIN_MS);
     call.startedAt = now;
     call.timer = setTimeout(() => this.#end({ failure: timedOut(timeoutMs), culprit: id }), timeoutMs);
-    this.#executor?.run({ id, requestId, input: inputOf(incoming.args), timeoutMs, options, token, capture });
+    const startBy = call.isLinedUp ? onSystemClock(now + START_WITHIN_MS) : undefined;
+    this.#executor?.run({ id, requestId, input: inputOf(incoming.args), timeoutMs, options, token, capture, startBy });
+    if (call.isLinedUp) this.#watchLine();
+  }
+
+  /** Without a duration, it stops pipelining until the handler has been measured anew. */
+  #updatePace(durationMs?: number): void {
+    const { maxConcurrency, timeoutMs } = this.plan.version;
+    if (maxConcurrency > 1 || timeoutMs < SHORTEST_TIMEOUT_MS || !this.#executor?.canPipeline) return;
+    const wasQuick = this.#pace.isQuick;
+    if (durationMs === undefined) this.#pace.reset();
+    else this.#pace.observe(durationMs);
+    if (wasQuick !== this.#pace.isQuick) this.#host.changed(this);
+  }
+
+  /** A runtime that is stuck in a call cannot say that those behind it are late, so we look for ourselves. */
+  #watchLine(): void {
+    this.#lineTimer ??= setTimeout(() => {
+      const lateBefore = performance.now() - START_WITHIN_MS;
+      // After one more round of I/O, every answer that the runtime had sent by now has been read.
+      setImmediate(() => {
+        this.#lineTimer = undefined;
+        for (const [taskId, { arrivedAt }] of this.#unbegun()) if (arrivedAt < lateBefore) this.#giveBack(taskId);
+        if (this.#calls.size > 1) this.#watchLine();
+      });
+    }, START_WITHIN_MS / 2);
+  }
+
+  /** The lined-up calls that stand behind one with no answer yet. */
+  #unbegun(): [taskId: number, call: Call][] {
+    return [...this.#calls].slice(1).filter(([, { isLinedUp }]) => isLinedUp);
+  }
+
+  #giveBack(taskId: number): void {
+    const call = this.#calls.get(taskId);
+    if (!call?.isLinedUp) return;
+    this.#calls.delete(taskId);
+    clearTimeout(call.timer);
+    this.#updatePace();
+    if (this.#isDraining) this.retire();
+    call.incoming.answer(failed(BUSY));
   }
 
   #onAnswered(taskId: number, outcome: Outcome): void {
@@ -203,6 +254,7 @@ export class Instance implements Holder {
     if (call?.startedAt === undefined || this.#ending?.culprit === taskId) return;
     this.#calls.delete(taskId);
     this.#host.served(this);
+    this.#updatePace(call.capture || call.options.timeoutMs ? undefined : outcome.report.durationMs);
     if (this.#isDraining) this.retire();
     this.#answer(call, outcome);
   }
@@ -243,6 +295,7 @@ export class Instance implements Holder {
     this.#host.gone(this);
     this.#settleLoaded(new InvoqError(ending.failure));
 
+    for (const [taskId] of this.#unbegun()) this.#giveBack(taskId);
     const { failure: cause, errorType, culprit = 0 } = ending;
     // An error left behind by a call that has finished, or by none, is the function's own and so is every call's.
     const isShared = !this.#calls.has(culprit);

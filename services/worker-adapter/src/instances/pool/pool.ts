@@ -119,7 +119,7 @@ export class Pool {
     return [...this.#instances.values()];
   }
 
-  #announce({ id, plan, phase, joinedAt, isLoaded, isDraining }: Instance): void {
+  #announce({ id, plan, phase, joinedAt, isLoaded, isDraining, slots }: Instance): void {
     const { presence, bus } = this.#platform;
     if (phase === 'stopping') {
       this.#hosted.remove(id);
@@ -132,7 +132,7 @@ export class Pool {
       host: bus.id,
       functionId: plan.functionId,
       versionId: plan.version.id,
-      slots: plan.version.maxConcurrency,
+      slots,
       joinedAt,
       ...(!isLoaded && { starting: true }),
       ...(isDraining && { draining: true }),

@@ -7,6 +7,7 @@ export type Frame =
   | { readonly kind: 'loaded' }
   | { readonly kind: 'result'; readonly id: number; readonly durationMs: number; readonly text: string }
   | { readonly kind: 'error' | 'fatal'; readonly id: number; readonly durationMs: number; readonly thrown: Thrown }
+  | { readonly kind: 'late'; readonly id: number }
   | { readonly kind: 'garbled' };
 
 const HEAD = /^(result|error|fatal) (\d{1,15}) (\d{1,15}(?:\.\d{1,3})?) /;
@@ -14,6 +15,7 @@ const HEAD = /^(result|error|fatal) (\d{1,15}) (\d{1,15}(?:\.\d{1,3})?) /;
 /** The function shares its process with the runtime, so a line may be anything at all. */
 export function decodeFrame(line: string): Frame {
   const head = HEAD.exec(line);
+  if (!head && /^late \d{1,15}$/.test(line)) return { kind: 'late', id: Number(line.slice('late '.length)) };
   if (!head) return { kind: line === 'loaded' ? 'loaded' : 'garbled' };
   const kind = head[1] as 'result' | 'error' | 'fatal';
   const id = Number(head[2]);
@@ -61,10 +63,10 @@ export class Channel {
   }
 
   /** Calls that arrive together leave in one write. */
-  send({ id, requestId, timeoutMs, capture, options, token, input }: Task): void {
+  send({ id, requestId, timeoutMs, capture, options, token, input, startBy }: Task): void {
     const { attempt, traceparent, baggage } = options;
     const fenced = capture && true;
-    const header: CallHeader = { id, requestId, timeoutMs, fenced, attempt, traceparent, baggage, token };
+    const header: CallHeader = { id, requestId, timeoutMs, fenced, startBy, attempt, traceparent, baggage, token };
     if (this.#unsent === '') process.nextTick(this.#flush);
     // In valid JSON a line break is only ever white space.
     this.#unsent += `${JSON.stringify(header)}\t${input.includes('\n') ? input.replaceAll('\n', ' ') : input}\n`;

@@ -1,4 +1,4 @@
-import { checkResult, failed, failure, type Outcome, type PayloadLimits, parseJson, succeeded } from '@invoq/protocol';
+import { checkResult, failed, failure, isJson, type Outcome, type PayloadLimits, succeeded } from '@invoq/protocol';
 import type { Version } from '@invoq/registry';
 import type { Assignment, Thrown } from '../../../runtimes/wire.ts';
 import { type Ending, type Executor, type ExecutorListener, outOfMemory, type Task } from '../executor.ts';
@@ -21,6 +21,7 @@ export interface ProcessJob {
 /** A function in a Node or Python process. */
 export class ProcessExecutor implements Executor {
   readonly gone: Promise<void>;
+  readonly canPipeline = process.platform === 'linux';
   readonly #process: ConfinedProcess;
   readonly #job: ProcessJob;
   readonly #listener: ExecutorListener;
@@ -61,6 +62,8 @@ export class ProcessExecutor implements Executor {
         const { failure, errorType } = this.#explain(frame.thrown);
         return this.#answer(frame.id, failed(failure, { durationMs: frame.durationMs, errorType }));
       }
+      case 'late':
+        return this.#output.finish(frame.id, () => this.#listener.skipped(frame.id));
       case 'fatal':
         return this.#listener.failed({ ...this.#explain(frame.thrown), culprit: frame.id || undefined });
       case 'garbled': {
@@ -77,9 +80,8 @@ export class ProcessExecutor implements Executor {
   #outcomeOf(text: string, durationMs: number): Outcome {
     const excess = checkResult(text, this.#job.limits);
     if (excess) return failed(excess, { durationMs });
-    const parsed = parseJson(text);
-    if (parsed.ok) return succeeded(parsed.text, { durationMs });
-    return failed(failure('execution_error', `The result is not JSON: ${parsed.reason}`), { durationMs });
+    if (isJson(text)) return succeeded(text, { durationMs });
+    return failed(failure('execution_error', 'The result is not JSON'), { durationMs });
   }
 
   /** Errors reach callers, who are not to learn where the adapter keeps its files. */
