@@ -51,7 +51,7 @@ export class Bus {
   /** Called for each message that is not valid IRE. */
   onMalformed: (subject: string, reason: string) => void = () => {};
   readonly #requester: Requester;
-  readonly #open = new Map<string, IncomingCall>();
+  readonly #open = { byReply: new Map<string, IncomingCall>() };
   readonly #procedures = new Map<string, Handler>();
 
   constructor(options: NatsOptions) {
@@ -59,9 +59,9 @@ export class Bus {
     this.#requester = new Requester(this.connection, this.id, (member, ids) =>
       this.ask({ member }, missingRequests, { from: this.id, ids }),
     );
-    this.provide(missingRequests, ({ from, ids }) => ids.filter((id) => !this.#open.has(inboxOf(from) + id)));
+    this.provide(missingRequests, ({ from, ids }) => ids.filter((id) => !this.#open.byReply.has(inboxOf(from) + id)));
     this.provide(cancelRequest, ({ from, id }) => {
-      this.#open.get(inboxOf(from) + id)?.cancel();
+      this.#open.byReply.get(inboxOf(from) + id)?.cancel();
       return null;
     });
     this.serveProcedures(subjects.member(this.id));
@@ -81,7 +81,7 @@ export class Bus {
   /** Cancels every call from a member that is gone. */
   abandon(member: string): void {
     const inbox = inboxOf(member);
-    for (const [reply, call] of this.#open) if (reply.startsWith(inbox)) call.cancel();
+    for (const [reply, call] of this.#open.byReply) if (reply.startsWith(inbox)) call.cancel();
   }
 
   /** Ends every request that waits on a member as `lost`. */

@@ -1,3 +1,4 @@
+import { rejuvenated } from '@invoq/churn';
 import {
   type CallOptions,
   type Failure,
@@ -21,8 +22,8 @@ export function overMaxPayload(what: 'input' | 'result', maxPayload: number): Fa
 export interface Responder {
   readonly connection: Connection;
   readonly encode: EncodeOutcome;
-  /** Unanswered calls, by reply subject. */
-  readonly open: Map<string, IncomingCall>;
+  /** Unanswered calls. */
+  readonly open: { byReply: Map<string, IncomingCall> };
 }
 
 /** An IRE invoke that is waiting for its one answer. */
@@ -44,7 +45,8 @@ export class IncomingCall {
     this.#message = message;
     this.#reply = message.reply;
     this.#responder = responder;
-    if (this.#reply !== '') responder.open.set(this.#reply, this);
+    const { open } = responder;
+    if (this.#reply !== '') open.byReply = rejuvenated(open.byReply).set(this.#reply, this);
   }
 
   get subject(): string {
@@ -78,7 +80,7 @@ export class IncomingCall {
   #finish(): boolean {
     if (this.#done) return false;
     this.#done = true;
-    this.#responder.open.delete(this.#reply);
+    this.#responder.open.byReply.delete(this.#reply);
     return true;
   }
 }

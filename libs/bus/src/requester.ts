@@ -1,3 +1,4 @@
+import { rejuvenated } from '@invoq/churn';
 import { encodeInvoke, type Headers, type JsonText, MEMBER_LEASE_MS } from '@invoq/protocol';
 import type { Connection, Message } from './connection.ts';
 
@@ -41,7 +42,7 @@ export class Requester {
   readonly #connection: Connection;
   readonly #inbox: string;
   readonly #findMissing: FindMissing;
-  readonly #pending = new Map<number, Pending>();
+  #pending = new Map<number, Pending>();
   #lastId = 0;
   #sweeps = 0;
 
@@ -58,7 +59,7 @@ export class Requester {
   /** Returns the request's id. */
   send({ subject, name, args, headers, member }: Request, onReply: OnReply): number {
     const id = ++this.#lastId;
-    this.#pending.set(id, { onReply, member, confirmedAt: this.#sweeps });
+    this.#pending = rejuvenated(this.#pending).set(id, { onReply, member, confirmedAt: this.#sweeps });
     if (!this.#connection.connected) {
       queueMicrotask(() => this.#settle(id, '', 'offline'));
     } else if (!this.#connection.publish(subject, encodeInvoke(id, name, args), this.#inbox + id, headers)) {

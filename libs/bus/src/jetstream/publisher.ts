@@ -1,3 +1,4 @@
+import { rejuvenated } from '@invoq/churn';
 import type { Headers } from '@invoq/protocol';
 import { createInbox, ErrorCode, NatsError } from 'nats';
 import type { Connection, Message } from '../connection.ts';
@@ -16,7 +17,7 @@ export class Publisher {
   readonly #connection: Connection;
   readonly #timeoutMs: number;
   readonly #inbox = `${createInbox()}.`;
-  readonly #pending = new Map<string, Pending>();
+  #pending = new Map<string, Pending>();
   #count = 0;
 
   constructor(connection: Connection, timeoutMs: number) {
@@ -32,7 +33,11 @@ export class Publisher {
       if (!this.#connection.publish(subject, text, reply, headers))
         throw NatsError.errorForCode(ErrorCode.MaxPayloadExceeded);
       const giveUp = () => this.#take(reply)?.reject(NatsError.errorForCode(ErrorCode.Timeout));
-      this.#pending.set(reply, { resolve, reject, timer: setTimeout(giveUp, this.#timeoutMs) });
+      this.#pending = rejuvenated(this.#pending).set(reply, {
+        resolve,
+        reject,
+        timer: setTimeout(giveUp, this.#timeoutMs),
+      });
     });
   }
 

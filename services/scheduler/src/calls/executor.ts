@@ -1,4 +1,5 @@
 import { overMaxPayload, type Silence } from '@invoq/bus';
+import { rejuvenated } from '@invoq/churn';
 import type { Platform } from '@invoq/platform';
 import {
   BUSY,
@@ -41,7 +42,7 @@ export class Executor {
   readonly #platform: Platform;
   readonly #dispatcher: Dispatcher<Call>;
   readonly #placeAgain: (call: Call) => void;
-  readonly #flights = new Map<Call, Flight>();
+  #flights = new Map<Call, Flight>();
 
   constructor(platform: Platform, dispatcher: Dispatcher<Call>, placeAgain: (call: Call) => void) {
     this.#platform = platform;
@@ -60,7 +61,7 @@ export class Executor {
     const span = this.#trace(call, worker);
     const timeoutMs = timeoutOf(call);
     const flight: Flight = { call, worker, sentAt: call.startedAt, span, requestId: 0, timer: undefined };
-    this.#flights.set(call, flight);
+    this.#flights = rejuvenated(this.#flights).set(call, flight);
 
     const member = worker.kind === 'native' ? undefined : worker.host;
     const subject = member ? subjects.hostedWorker(member, worker.id) : subjects.worker(settings.area, worker.id);

@@ -1,3 +1,4 @@
+import { rejuvenated } from '@invoq/churn';
 import { chooseLine, chooseStation, settleShares } from './choose.ts';
 import type { Tier } from './classes.ts';
 import { isTooLate } from './forecast.ts';
@@ -154,8 +155,8 @@ export class Dispatcher<T extends Ticket> {
   #start(ticket: T, station: Station, now: number): void {
     ticket.station = station;
     ticket.startedAt = now;
-    station.running.add(ticket);
-    ticket.lane.running.add(ticket);
+    station.running = rejuvenated(station.running).add(ticket);
+    ticket.lane.running = rejuvenated(ticket.lane.running).add(ticket);
     this.#effects.start(ticket, station);
   }
 

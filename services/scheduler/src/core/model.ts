@@ -18,7 +18,7 @@ export interface Ticket {
 /** A worker's slots. */
 export class Station {
   readonly id: string;
-  readonly running = new Set<Ticket>();
+  running = new Set<Ticket>();
   readonly lanes = new Set<Lane>();
   /** Those of its lanes that have calls waiting, or had to refuse some a moment ago. */
   readonly contested = new Set<Lane>();
@@ -90,7 +90,7 @@ export class Line {
 export class Lane {
   readonly service = new ServiceTime();
   readonly stations: Station[] = [];
-  readonly running = new Set<Ticket>();
+  running = new Set<Ticket>();
   /** Only the tiers that have been used. */
   readonly lines: Line[] = [];
   /** Instances are filled in order, so that the surplus falls idle. Workers share the load evenly. */

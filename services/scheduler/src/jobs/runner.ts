@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Delivery } from '@invoq/bus';
+import { rejuvenated } from '@invoq/churn';
 import type { Platform } from '@invoq/platform';
 import { failed, failureOf, messageOf, type Outcome, refused } from '@invoq/protocol';
 import { decodeJob, emitEngineEvent, type Job, type JobProgress, type JobResult, versionById } from '@invoq/registry';
@@ -41,7 +42,7 @@ export class JobRunner {
   readonly #platform: Platform;
   readonly #parts: RunnerParts;
   /** By stream sequence. */
-  readonly #held = new Map<number, Held>();
+  #held = new Map<number, Held>();
   #isDraining = false;
 
   constructor(platform: Platform, parts: RunnerParts) {
@@ -94,7 +95,7 @@ export class JobRunner {
     }
     try {
       const held = { job: decodeJob(delivery.text), delivery };
-      this.#held.set(delivery.sequence, held);
+      this.#held = rejuvenated(this.#held).set(delivery.sequence, held);
       return held;
     } catch (error) {
       this.#platform.log.error(`Leaving job ${delivery.sequence} in the queue: ${messageOf(error)}`);

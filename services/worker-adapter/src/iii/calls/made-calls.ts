@@ -1,4 +1,5 @@
 import { mayInvoke, type Principal } from '@invoq/access';
+import { rejuvenated } from '@invoq/churn';
 import type { Cancel, OnOutcome } from '@invoq/cluster';
 import type { Platform } from '@invoq/platform';
 import {
@@ -34,7 +35,7 @@ export class MadeCalls {
   readonly #platform: Platform;
   readonly #caller: Caller;
   readonly #onFinish: () => void;
-  readonly #open = new Set<Open>();
+  #open = new Set<Open>();
 
   constructor(platform: Platform, caller: Caller, onFinish: () => void) {
     this.#platform = platform;
@@ -77,7 +78,7 @@ export class MadeCalls {
       const invocation = invocationOf(frame, members);
       this.#admit(functionId);
       invocation.options.traceparent = sent;
-      this.#open.add(open);
+      this.#open = rejuvenated(this.#open).add(open);
       const cancel = this.#caller.dispatch(invocation, onOutcome);
       if (!mode) open.cancel = cancel;
     } catch (error) {

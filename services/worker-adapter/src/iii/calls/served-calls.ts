@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { rejuvenated } from '@invoq/churn';
 import type { Cancel, OnOutcome } from '@invoq/cluster';
 import {
   type CallOptions,
@@ -42,7 +43,7 @@ export class ServedCalls {
   readonly #port: Port;
   readonly #peer: Peer;
   readonly #onFinish: () => void;
-  readonly #running = new Map<string, Running>();
+  #running = new Map<string, Running>();
 
   constructor(port: Port, peer: Peer, onFinish: () => void) {
     this.#port = port;
@@ -76,7 +77,7 @@ export class ServedCalls {
       this.#onFinish();
     };
     const request = endpoint && new AbortController();
-    this.#running.set(id, { finish, request });
+    this.#running = rejuvenated(this.#running).set(id, { finish, request });
 
     const mismatch = enforcesFormats ? formats.check('request_format', input) : undefined;
     if (mismatch) {

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingCall } from '@invoq/bus';
+import { rejuvenated } from '@invoq/churn';
 import type { Platform } from '@invoq/platform';
 import {
   BUSY,
@@ -75,7 +76,7 @@ export class Instance implements Holder {
   loadMs = 0;
   usedAt = 0;
   readonly #host: InstanceHost;
-  readonly #calls = new Map<number, Call>();
+  #calls = new Map<number, Call>();
   readonly #pace = new Pace();
   readonly #abort = new AbortController();
   readonly #startTimer: NodeJS.Timeout;
@@ -160,7 +161,7 @@ export class Instance implements Holder {
       this.priority = priority;
       this.#priorityAt = call.arrivedAt;
     }
-    this.#calls.set(++this.#lastTaskId, call);
+    this.#calls = rejuvenated(this.#calls).set(++this.#lastTaskId, call);
     if (this.isLoaded) return this.#run(this.#lastTaskId, call, call.arrivedAt);
     const attributes = { 'faas.name': functionId, 'faas.instance': this.id, 'faas.coldstart': true };
     call.coldStart = tracer?.start('cold start', options.traceparent, { attributes });
