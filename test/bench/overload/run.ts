@@ -38,7 +38,8 @@ async function againstFifo() {
     await startPeer('fifo.js', { nats, port: fifoPort, subject: 'invoq.alone.worker.w', slots: SLOTS, bound });
     ports[`FIFO of ${bound}`] = fifoPort;
   }
-  const { rate: capacity } = await httpLoad(invokeWork(engine, ['echo']), 2 * SLOTS, { ms: 4000 });
+  const saturate = () => httpLoad(invokeWork(engine, ['echo']), 8 * SLOTS, { ms: 4000 });
+  const capacity = Math.max((await saturate()).rate, (await saturate()).rate);
   const streamsAt = (load: number): Stream[] => [
     { name: 'echo', qos: 1, perSecond: 0.3 * capacity, ms: WORK_MS },
     { name: 'echo', qos: 0, perSecond: (load - 0.3) * capacity, ms: WORK_MS },
