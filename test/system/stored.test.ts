@@ -1,0 +1,51 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { FORMAT } from '@invoq/registry';
+import { extract } from 'tar';
+import { expect, it } from 'vitest';
+import { deployNode, invoke, natsClient, ROOT, request, start, tempDir } from '../support/index.ts';
+
+const FOLDER = join(ROOT, 'test/fixtures/stored');
+const formats = readdirSync(FOLDER).flatMap((name) => /^(.*)\.json$/.exec(name)?.[1] ?? []);
+
+it('has a fixture of the current format', () => {
+  expect(formats).toContain(`format-${FORMAT}`);
+});
+
+it.each(formats)('opens a data directory of %s, whole', async (format) => {
+  const { flags, token, finished, dead, queued } = JSON.parse(readFileSync(join(FOLDER, `${format}.json`), 'utf8'));
+  const dataDir = tempDir();
+  await extract({ file: join(FOLDER, `${format}.tar.gz`), cwd: dataDir });
+  const engine = await start('up', { ...flags, 'data-dir': dataDir, area: 'parked' });
+  const name = encodeURIComponent('grüß::v');
+
+  expect((await request(engine, '/functions')).json).toEqual(['grüß::v', 'increment']);
+  expect((await invoke(engine, 'grüß::v', { name: 'you' })).result).toBe('Hi, you?');
+  expect((await request(engine, `/invoke/${name}?tag=stable`, { Params: { name: 'you' } })).json.Result).toBe(
+    '"Hello, you!"',
+  );
+  expect(await (await fetch(`${engine.http}/greet/route`)).text()).toContain('Hi, route?');
+  expect((await request(engine, `/poll/${queued}?wait=60`)).json.Result).toBe('9007199254740994');
+  expect((await request(engine, `/poll/${finished}`)).json.Result).toBe('"Hi, job?"');
+  expect((await request(engine, `/jobs/${dead}`)).text).toMatch(/out of stock.*out of stock/s);
+
+  // A token lasts ten years at most, so its record is read from the store as well.
+  const tokens = await (await natsClient(engine.nats, { token: flags.token })).jetstream().views.kv('invoq-tokens');
+  const { expiresAt } = (await tokens.get(Buffer.from(token.split('_')[1]).toString('base64url'))).json();
+  const asPartner = await invoke({ api: engine.api, flags: { token } }, 'increment', { n: 1 });
+  expect(asPartner.status).toBe(expiresAt > Date.now() ? 200 : 401);
+
+  const original = await start('up', { ...flags, nats: engine.nats });
+  const again = await invoke(original, 'grüß::v', {}, { Async: true }, { headers: { 'Idempotency-Key': 'kept' } });
+  expect(again.json.ReqId).toBe(finished);
+});
+
+it('neither reads nor overwrites a record of a later format', async () => {
+  const engine = await start('up');
+  const bucket = await (await natsClient(engine.nats)).jetstream().views.kv('invoq-functions');
+  const key = Buffer.from('future').toString('base64url');
+  await bucket.put(key, '{"format":99}');
+  await engine.child.printed('has format 99');
+  await expect(deployNode(engine, 'future', 'exports.handler = () => 1')).rejects.toThrow('has format 99');
+  expect((await bucket.get(key)).string()).toBe('{"format":99}');
+});
