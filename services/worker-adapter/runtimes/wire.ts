@@ -1,5 +1,5 @@
 /**
- * What an adapter and a runtime say to each other: lines of text on file descriptor 3, which leaves
+ * What an adapter and a runtime say to each other: lines of text on two descriptors of their own, which leaves
  * stdout and stderr to the function. `python/invoq_runtime.py` speaks the same.
  *
  *     to the runtime                 from the runtime
@@ -10,7 +10,9 @@
  *                                    fatal <id> 0 <Thrown>     it is ending; the id is the call to blame, or 0
  */
 
-export const CHANNEL_FD = 3;
+// One for each way, because a write to a process that has died closes the socket with its last answers unread.
+export const ANSWERS_FD = 3;
+export const CALLS_FD = 4;
 
 /** The first line. Until it comes, the process belongs to no function. */
 export interface Assignment {

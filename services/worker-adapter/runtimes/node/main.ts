@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Assignment, type CallHeader, CHANNEL_FD, type Thrown } from '../wire.ts';
+import { ANSWERS_FD, type Assignment, CALLS_FD, type CallHeader, type Thrown } from '../wire.ts';
 import { describeThrown, type Handler, loadHandler } from './handler.ts';
 import { fence, markOutput, writeFully } from './output.ts';
 
@@ -12,9 +12,10 @@ const LONGEST_BATCH_MS = 1;
 const { parse, stringify } = JSON;
 const exit = process.exit.bind(process);
 const soon = setImmediate;
+const { nextTick } = process;
 const systemClockNs = process.hrtime.bigint;
 
-const channel = new Socket({ fd: CHANNEL_FD }).setEncoding('utf8');
+const channel = new Socket({ fd: CALLS_FD, writable: false }).setEncoding('utf8');
 const calls = new AsyncLocalStorage<number>();
 const currentCall = () => calls.getStore() ?? 0;
 
@@ -22,8 +23,13 @@ let unsent = '';
 let unsentSince = 0;
 let isEnding = false;
 
+/** No call may begin after an answer that was lost: the adapter would take it for one that is still waiting. */
+function write(lines: string): void {
+  if (!writeFully(ANSWERS_FD, Buffer.from(lines))) exit(1);
+}
+
 function flush(): void {
-  if (unsent !== '') channel.write(unsent);
+  if (unsent !== '') write(unsent);
   unsent = '';
 }
 
@@ -38,25 +44,28 @@ function sendWithOthers(answer: string): void {
 /** Each call begins when the answer before it has left the process; see `CallHeader.startBy`. */
 function oneAtATime(begin: (line: string) => void): { take(line: string): void; send(answer: string): void } {
   const lines: string[] = [];
-  const next = (error?: Error | null) => {
+  const next = () => {
     lines.shift();
-    if (lines[0] !== undefined && !error && !isEnding) begin(lines[0]);
+    if (lines[0] !== undefined) begin(lines[0]);
   };
   return {
     take: (line) => lines.push(line) === 1 && begin(line),
-    send: (answer) => channel.write(answer, next),
+    send(answer) {
+      write(answer);
+      nextTick(next);
+    },
   };
 }
 
-function fatal(thrown: Thrown): string {
+function sayFatal(thrown: Thrown): void {
+  if (isEnding) return;
   isEnding = true;
-  const lines = `${unsent}fatal ${currentCall()} 0 ${stringify(thrown)}\n`;
-  unsent = '';
-  return lines;
+  writeFully(ANSWERS_FD, Buffer.from(`${unsent}fatal ${currentCall()} 0 ${stringify(thrown)}\n`));
 }
 
 function crash(error: unknown): void {
-  if (!isEnding) channel.write(fatal(describeThrown(error)), () => exit(1));
+  sayFatal(describeThrown(error));
+  exit(1);
 }
 
 function encodeResult(result: unknown): string {
@@ -105,7 +114,7 @@ function serve(handler: Handler, { functionName, functionVersion, memoryLimitInM
 
   const { take, send } = concurrency === 1 ? oneAtATime(begin) : { take: begin, send: sendWithOthers };
   onLine = take;
-  channel.write('loaded\n');
+  write('loaded\n');
 }
 
 async function accept(assignment: Assignment): Promise<void> {
@@ -135,8 +144,6 @@ process.on('uncaughtException', (error) => {
   // A function that listens for these itself has chosen to go on.
   if (process.listenerCount('uncaughtException') === 1) crash(error);
 });
-process.on('exit', (code) => {
-  if (isEnding || channel.destroyed || channel.writableLength > 0) return;
-  const thrown = { type: 'ProcessExit', message: `The function's process exited with code ${code}` };
-  writeFully(CHANNEL_FD, Buffer.from(fatal(thrown)));
-});
+process.on('exit', (code) =>
+  sayFatal({ type: 'ProcessExit', message: `The function's process exited with code ${code}` }),
+);

@@ -5,15 +5,16 @@ import { mark } from '../wire.ts';
 const RAW_AGAIN = Buffer.from(mark('raw', 0));
 
 /** Returns when the text has left the process, so that nothing printed is lost to an exit or an endless loop. */
-export function writeFully(fd: number, bytes: Buffer): void {
+export function writeFully(fd: number, bytes: Buffer): boolean {
   for (let sent = 0; sent < bytes.length; ) {
     try {
       sent += writeSync(fd, bytes, sent);
     } catch (error) {
       // A child process may have made the descriptor non-blocking. Any other error means that it is closed.
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return;
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') return false;
     }
   }
+  return true;
 }
 
 /** Replaces `process.stdout` and `process.stderr` with streams that say which call is printing. */

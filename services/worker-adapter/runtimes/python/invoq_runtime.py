@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
     Handler = Callable[[object, "Context"], object]
 
-CHANNEL_FD = 3
+ANSWERS_FD = 3
+CALLS_FD = 4
 MAX_TEXT = 16_384
 COROUTINE_FLAG = 0x80
 STANDARD_PATH = sys.path[1:]
@@ -90,7 +91,7 @@ CAMEL_CASE = {
 }
 
 
-def write_fully(fd: int, data: bytes) -> None:
+def write_fully(fd: int, data: bytes) -> bool:
     rest = memoryview(data)
     while rest:
         try:
@@ -98,14 +99,17 @@ def write_fully(fd: int, data: bytes) -> None:
         except BlockingIOError:
             time.sleep(0.001)
         except OSError:
-            return
+            return False
+    return True
 
 
 def send(line: str) -> None:
     # A lone surrogate can only be inside a JSON string, where its backslash form is a valid escape.
     data = f"{line}\n".encode(errors="backslashreplace")
     with channel_lock:
-        write_fully(CHANNEL_FD, data)
+        # No call may begin after an answer that was lost: the adapter would take it for one that is still waiting.
+        if not write_fully(ANSWERS_FD, data):
+            os._exit(1)
 
 
 class MarkedOutput(io.RawIOBase):
@@ -269,10 +273,11 @@ def serve(assignment: dict[str, Any], lines: Iterator[bytes]) -> None:
 
 
 def main() -> None:
-    os.set_inheritable(CHANNEL_FD, False)
+    for fd in (ANSWERS_FD, CALLS_FD):
+        os.set_inheritable(fd, False)
     sys.stdout = MarkedOutput("<stdout>", 1, b"o").as_text()
     sys.stderr = MarkedOutput("<stderr>", 2, b"e").as_text()
-    with open(CHANNEL_FD, "rb", buffering=65_536, closefd=False) as lines:
+    with open(CALLS_FD, "rb", buffering=65_536, closefd=False) as lines:
         try:
             serve(json.loads(lines.readline()), lines)
         except BaseException as error:

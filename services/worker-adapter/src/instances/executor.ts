@@ -2,6 +2,9 @@ import type { CallOptions, Failure, JsonText, Outcome } from '@invoq/protocol';
 import type { Version } from '@invoq/registry';
 import type { Capture } from './output/capture.ts';
 
+/** A task that has waited this long in line, about a cold start, is skipped, for another instance to run. */
+export const START_WITHIN_MS = 50;
+
 /** One version of one function. */
 export interface Program {
   readonly functionId: string;
@@ -19,8 +22,6 @@ export interface Task {
   readonly token: string | undefined;
   /** Present when the caller wants the output. */
   readonly capture: Capture | undefined;
-  /** Set when it is lined up behind a running task: the time after which it must not begin. */
-  readonly startBy?: number;
 }
 
 /** Why a process or container ended without being asked to. */
@@ -36,7 +37,7 @@ export type Stream = 'stdout' | 'stderr';
 export interface ExecutorListener {
   loaded(): void;
   answered(taskId: number, outcome: Outcome): void;
-  /** The task's `startBy` had passed. */
+  /** The task was waiting in line. It has not begun, and never will. */
   skipped(taskId: number): void;
   printed(stream: Stream, text: string, requestId: string | undefined): void;
   /** It can serve no more. `Executor.gone` follows. */
@@ -47,7 +48,7 @@ export interface ExecutorListener {
 export interface Executor {
   /** Resolves when nothing of it runs any more. */
   readonly gone: Promise<void>;
-  /** Whether it lines tasks up, and honours `startBy`. */
+  /** Whether, at a `MaxConcurrency` of 1, it takes more tasks and runs them in turn. */
   readonly canPipeline?: boolean;
   /** Only after `loaded`. */
   run(task: Task): void;

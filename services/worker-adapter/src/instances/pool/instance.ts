@@ -15,10 +15,17 @@ import {
   timedOut,
 } from '@invoq/protocol';
 import type { RecordCall, Span } from '@invoq/telemetry';
-import type { Backend, Ending, Executor, ExecutorListener, Program } from '../executor.ts';
+import {
+  type Backend,
+  type Ending,
+  type Executor,
+  type ExecutorListener,
+  type Program,
+  START_WITHIN_MS,
+} from '../executor.ts';
 import { Capture } from '../output/capture.ts';
 import type { OutputLog } from '../output/output-log.ts';
-import { onSystemClock, Pace, PIPELINE_DEPTH, SHORTEST_TIMEOUT_MS, START_WITHIN_MS } from './pipelining.ts';
+import { mayPipeline, mustRunAlone, Pace, PIPELINE_DEPTH } from './pace.ts';
 import type { Holder, Phase } from './room.ts';
 import type { Size } from './size.ts';
 
@@ -51,8 +58,7 @@ interface Call {
   readonly options: CallOptions;
   readonly arrivedAt: number;
   readonly capture: Capture | undefined;
-  /** It came while another call was running, and may have to be given back. */
-  readonly isLinedUp: boolean;
+  readonly runsAlone: boolean;
   coldStart?: Span;
   initMs?: number;
   startedAt?: number;
@@ -77,13 +83,13 @@ export class Instance implements Holder {
   usedAt = 0;
   readonly #host: InstanceHost;
   #calls = new Map<number, Call>();
-  readonly #pace = new Pace();
   readonly #abort = new AbortController();
   readonly #startTimer: NodeJS.Timeout;
   #settleLoaded: (error?: InvoqError) => void = () => {};
   #starting: Promise<void> | undefined;
   #executor: Executor | undefined;
-  #lineTimer: NodeJS.Timeout | undefined;
+  /** Present if it may pipeline. */
+  #pace: Pace | undefined;
   #isDraining = false;
   #ending: Ending | undefined;
   #lastTaskId = 0;
@@ -121,7 +127,7 @@ export class Instance implements Holder {
   }
 
   get slots(): number {
-    return this.#pace.isQuick ? PIPELINE_DEPTH : this.plan.version.maxConcurrency;
+    return this.#pace?.isQuick ? PIPELINE_DEPTH : this.plan.version.maxConcurrency;
   }
 
   launch(): void {
@@ -136,6 +142,7 @@ export class Instance implements Holder {
     };
     const start = async () => {
       this.#executor = await backend.start(this.plan, listener, this.#abort.signal);
+      if (this.#executor.canPipeline && mayPipeline(this.plan.version)) this.#pace = new Pace();
     };
     this.#starting = start().catch((error: NodeJS.ErrnoException) => {
       if (error instanceof InvoqError || this.#ending) return this.#crash({ failure: failureOf(error) });
@@ -147,15 +154,14 @@ export class Instance implements Holder {
   }
 
   take(incoming: IncomingCall): void {
-    const { functionId, version } = this.plan;
+    const { functionId } = this.plan;
     const { settings, tracer } = this.#host.platform;
     const options = incoming.readOptions();
-    // Output and a caller's own timeout can be pinned on a call only when it has the process to itself.
-    if (options.returnOutput || options.timeoutMs !== undefined) this.#updatePace();
+    const runsAlone = mustRunAlone(options, incoming.args.length);
+    if (runsAlone) this.#updatePace();
     if (this.#isDraining || this.#ending || this.#calls.size >= this.slots) return incoming.answer(failed(BUSY));
     const capture = options.returnOutput && new Capture(settings.maxOutputBytes);
-    const isLinedUp = this.#calls.size >= version.maxConcurrency;
-    const call: Call = { incoming, options, capture, isLinedUp, arrivedAt: performance.now() };
+    const call: Call = { incoming, options, capture, runsAlone, arrivedAt: performance.now() };
     const { priority = STANDARD_PRIORITY } = options;
     if (priority >= this.priority || call.arrivedAt - this.#priorityAt > PRIORITY_MEMORY_MS) {
       this.priority = priority;
@@ -206,43 +212,18 @@ export class Instance implements Holder {
     const token =
       serviceAccount && this.#host.platform.access.serviceToken(serviceAccount, timeoutMs + TOKEN_MARGIN_MS);
     call.startedAt = now;
-    call.timer = setTimeout(() => this.#end({ failure: timedOut(timeoutMs), culprit: id }), timeoutMs);
-    const startBy = call.isLinedUp ? onSystemClock(now + START_WITHIN_MS) : undefined;
-    this.#executor?.run({ id, requestId, input: inputOf(incoming.args), timeoutMs, options, token, capture, startBy });
-    if (call.isLinedUp) this.#watchLine();
+    const inLineMs = this.#pace && this.#calls.size > 1 ? START_WITHIN_MS : 0;
+    call.timer = setTimeout(() => this.#end({ failure: timedOut(timeoutMs), culprit: id }), timeoutMs + inLineMs);
+    this.#executor?.run({ id, requestId, input: inputOf(incoming.args), timeoutMs, options, token, capture });
   }
 
-  /** Without a duration, it stops pipelining until the handler has been measured anew. */
   #updatePace(durationMs?: number): void {
-    const { maxConcurrency, timeoutMs } = this.plan.version;
-    if (maxConcurrency > 1 || timeoutMs < SHORTEST_TIMEOUT_MS || !this.#executor?.canPipeline) return;
-    const wasQuick = this.#pace.isQuick;
-    if (durationMs === undefined) this.#pace.reset();
-    else this.#pace.observe(durationMs);
-    if (wasQuick !== this.#pace.isQuick) this.#host.changed(this);
-  }
-
-  /** A runtime that is stuck in a call cannot say that those behind it are late, so we look for ourselves. */
-  #watchLine(): void {
-    this.#lineTimer ??= setTimeout(() => {
-      const lateBefore = performance.now() - START_WITHIN_MS;
-      // After one more round of I/O, every answer that the runtime had sent by now has been read.
-      setImmediate(() => {
-        this.#lineTimer = undefined;
-        for (const [taskId, { arrivedAt }] of this.#unbegun()) if (arrivedAt < lateBefore) this.#giveBack(taskId);
-        if (this.#calls.size > 1) this.#watchLine();
-      });
-    }, START_WITHIN_MS / 2);
-  }
-
-  /** The lined-up calls that stand behind one with no answer yet. */
-  #unbegun(): [taskId: number, call: Call][] {
-    return [...this.#calls].slice(1).filter(([, { isLinedUp }]) => isLinedUp);
+    if (this.#pace?.observe(durationMs)) this.#host.changed(this);
   }
 
   #giveBack(taskId: number): void {
     const call = this.#calls.get(taskId);
-    if (!call?.isLinedUp) return;
+    if (!call || !this.#pace) return;
     this.#calls.delete(taskId);
     clearTimeout(call.timer);
     this.#updatePace();
@@ -255,7 +236,7 @@ export class Instance implements Holder {
     if (call?.startedAt === undefined || this.#ending?.culprit === taskId) return;
     this.#calls.delete(taskId);
     this.#host.served(this);
-    this.#updatePace(call.capture || call.options.timeoutMs ? undefined : outcome.report.durationMs);
+    this.#updatePace(call.runsAlone ? undefined : outcome.report.durationMs);
     if (this.#isDraining) this.retire();
     this.#answer(call, outcome);
   }
@@ -296,7 +277,6 @@ export class Instance implements Holder {
     this.#host.gone(this);
     this.#settleLoaded(new InvoqError(ending.failure));
 
-    for (const [taskId] of this.#unbegun()) this.#giveBack(taskId);
     const { failure: cause, errorType, culprit = 0 } = ending;
     // An error left behind by a call that has finished, or by none, is the function's own and so is every call's.
     const isShared = !this.#calls.has(culprit);

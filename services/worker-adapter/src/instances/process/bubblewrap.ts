@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { promisify } from 'node:util';
 import { InvoqError, messageOf } from '@invoq/protocol';
 import { findProgram } from '../find-program.ts';
-import type { Launch } from './confined-process.ts';
+import { type Launch, PRIVATE_ARGS_FD } from './confined-process.ts';
 import { type Interpreter, runtimeFile } from './interpreters.ts';
 
 /** Where a function's code appears. */
@@ -73,7 +73,7 @@ export class Bubblewrap {
     if (args.some((arg) => arg.includes('\0')))
       throw new InvoqError('validation_error', 'Env must not hold a null character');
     return {
-      command: [this.#program, '--args', '4', '--', ...command, runtimeInside],
+      command: [this.#program, '--args', String(PRIVATE_ARGS_FD), '--', ...command, runtimeInside],
       // bwrap itself runs outside, where a function's LD_PRELOAD must have no say.
       env: {},
       privateArgs: `${args.join('\0')}\0`,

@@ -1,4 +1,5 @@
-import type { Duplex } from 'node:stream';
+import type { Socket } from 'node:net';
+import type { Writable } from 'node:stream';
 import { parseJson } from '@invoq/protocol';
 import type { Assignment, CallHeader, Thrown } from '../../../runtimes/wire.ts';
 import type { Task } from '../executor.ts';
@@ -47,23 +48,44 @@ export function lineReader(maxLength: number, onLine: (line: string) => void): (
 /** Room for a frame's head, and for an error's message and stack with every character escaped. */
 const FRAME_ALLOWANCE = 256 * 1024;
 
+interface Pipes {
+  readonly calls: Writable;
+  readonly answers: Socket;
+}
+
 /** The adapter's end of the channel to a runtime. */
 export class Channel {
-  readonly #socket: Duplex;
+  readonly #calls: Writable;
+  readonly #answers: Socket;
   #unsent = '';
 
-  constructor(socket: Duplex, maxResultBytes: number, onFrame: (frame: Frame) => void) {
-    this.#socket = socket;
+  constructor({ calls, answers }: Pipes, maxResultBytes: number, onFrame: (frame: Frame) => void) {
+    this.#calls = calls;
+    this.#answers = answers;
     const read = lineReader(maxResultBytes + FRAME_ALLOWANCE, (line) => onFrame(decodeFrame(line)));
-    socket.setEncoding('utf8').on('data', read);
+    answers.setEncoding('utf8').on('data', read);
+  }
+
+  get isReadToEnd(): boolean {
+    return this.#answers.readableEnded;
+  }
+
+  /** Call it from a timer. A round of I/O reads only so much, so it waits for one that finds nothing. */
+  whenCaughtUp(then: () => void): void {
+    const { bytesRead } = this.#answers;
+    setImmediate(() => {
+      if (this.#answers.destroyed) return;
+      if (this.#answers.bytesRead === bytesRead) then();
+      else this.whenCaughtUp(then);
+    });
   }
 
   assign(assignment: Assignment): void {
-    this.#socket.write(`${JSON.stringify(assignment)}\n`);
+    this.#calls.write(`${JSON.stringify(assignment)}\n`);
   }
 
   /** Calls that arrive together leave in one write. */
-  send({ id, requestId, timeoutMs, capture, options, token, input, startBy }: Task): void {
+  send({ id, requestId, timeoutMs, capture, options, token, input }: Task, startBy: number | undefined): void {
     const { attempt, traceparent, baggage } = options;
     const fenced = capture && true;
     const header: CallHeader = { id, requestId, timeoutMs, fenced, startBy, attempt, traceparent, baggage, token };
@@ -73,7 +95,7 @@ export class Channel {
   }
 
   readonly #flush = (): void => {
-    this.#socket.write(this.#unsent);
+    this.#calls.write(this.#unsent);
     this.#unsent = '';
   };
 }

@@ -1,9 +1,11 @@
 import { spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
 import { constants } from 'node:os';
-import type { Duplex, Readable, Writable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { InvoqError } from '@invoq/protocol';
 import type { Version } from '@invoq/registry';
+import { ANSWERS_FD, CALLS_FD } from '../../../runtimes/wire.ts';
 import type { Cell, Limiter } from '../limits/limiter.ts';
 import { descendantsOf, killQuietly } from '../limits/process-tree.ts';
 import type { Guard } from '../workspace/guard.ts';
@@ -11,10 +13,12 @@ import type { Guard } from '../workspace/guard.ts';
 /** After the exit, how long to read on from a pipe that some process beyond our reach holds open. */
 const PIPE_WAIT_MS = 500;
 
+export const PRIVATE_ARGS_FD = 5;
+
 export interface Launch {
   readonly command: readonly string[];
   readonly env: Readonly<Record<string, string>>;
-  /** Text for file descriptor 4. Unlike a command line, other users cannot read it. */
+  /** Text for `PRIVATE_ARGS_FD`. Unlike a command line, other users cannot read it. */
   readonly privateArgs?: string;
   /** The command runs the interpreter as its child, and reports death by signal N as exit code 128 + N. */
   readonly isWrapped?: boolean;
@@ -35,7 +39,8 @@ const signalNamed = (number: number) => Object.entries(constants.signals).find((
 
 /** An interpreter in a process group of its own, within limits, that does not outlive the adapter. */
 export class ConfinedProcess {
-  readonly channel: Duplex;
+  readonly calls: Writable;
+  readonly answers: Socket;
   readonly stdout: Readable;
   readonly stderr: Readable;
   /** Resolves when it and all that it started have ended, and their output has been read. */
@@ -47,7 +52,7 @@ export class ConfinedProcess {
   constructor({ command, env, privateArgs, isWrapped }: Launch, { limiter, guard }: Keepers) {
     this.#cell = limiter.open();
     const [program = '', ...args] = this.#cell.wrap(command);
-    const pipes = Array<'pipe'>(privateArgs === undefined ? 3 : 4).fill('pipe');
+    const pipes = Array<'pipe'>(privateArgs === undefined ? CALLS_FD : PRIVATE_ARGS_FD).fill('pipe');
     const child = spawn(program, args, { env, cwd: '/', detached: true, stdio: ['ignore', ...pipes] });
     child.on('error', () => {});
     if (child.pid === undefined) {
@@ -59,8 +64,9 @@ export class ConfinedProcess {
     for (const pipe of child.stdio) pipe?.on('error', () => {});
     this.stdout = (child.stdout as Readable).setEncoding('utf8');
     this.stderr = (child.stderr as Readable).setEncoding('utf8');
-    this.channel = child.stdio[3] as Duplex;
-    (child.stdio[4] as Writable | undefined)?.end(privateArgs);
+    this.calls = child.stdio[CALLS_FD] as Writable;
+    this.answers = child.stdio[ANSWERS_FD] as Socket;
+    (child.stdio.at(PRIVATE_ARGS_FD) as Writable | undefined)?.end(privateArgs);
     guard.watch(this.#pid);
 
     const closed = new Promise((resolve) => child.once('close', resolve));

@@ -6,6 +6,7 @@ import { Attribution } from '../output/attribution.ts';
 import { CODE_PATH } from './bubblewrap.ts';
 import { Channel, type Frame } from './channel.ts';
 import type { ConfinedProcess, Exit } from './confined-process.ts';
+import { Line } from './line.ts';
 
 const STDERR_TAIL = 4096;
 const HEAP_EXHAUSTED = /heap out of memory|Fatal (JavaScript|process) (out of memory|OOM)/;
@@ -27,6 +28,7 @@ export class ProcessExecutor implements Executor {
   readonly #listener: ExecutorListener;
   readonly #channel: Channel;
   readonly #output: Attribution;
+  readonly #line: Line | undefined;
   #stderrTail = '';
 
   constructor(process: ConfinedProcess, job: ProcessJob, listener: ExecutorListener) {
@@ -34,18 +36,23 @@ export class ProcessExecutor implements Executor {
     this.#job = job;
     this.#listener = listener;
     this.#output = new Attribution(listener.printed);
-    this.#channel = new Channel(process.channel, job.limits.maxPayloadBytes, (frame) => this.#receive(frame));
+    this.#channel = new Channel(process, job.limits.maxPayloadBytes, (frame) => this.#receive(frame));
+    const whenCaughtUp = (then: () => void) => this.#channel.whenCaughtUp(then);
+    if (job.version.maxConcurrency === 1) this.#line = new Line({ whenCaughtUp, skipped: listener.skipped });
     process.stdout.on('data', this.#output.readerOf('stdout'));
     process.stderr.on('data', this.#output.readerOf('stderr')).on('data', (text: string) => {
       if (!HEAP_EXHAUSTED.test(this.#stderrTail)) this.#stderrTail = this.#stderrTail.slice(-STDERR_TAIL) + text;
     });
-    this.gone = process.gone.then((exit) => listener.failed(this.#endingOf(exit)));
+    this.gone = process.gone.then((exit) => {
+      listener.failed(this.#endingOf(exit));
+      if (this.#channel.isReadToEnd) this.#line?.close();
+    });
     this.#channel.assign(job.assignment);
   }
 
   run(task: Task): void {
     this.#output.begin(task);
-    this.#channel.send(task);
+    this.#channel.send(task, this.#line?.join(task.id));
   }
 
   kill(): void {
@@ -63,10 +70,12 @@ export class ProcessExecutor implements Executor {
         return this.#answer(frame.id, failed(failure, { durationMs: frame.durationMs, errorType }));
       }
       case 'late':
+        this.#line?.leave(frame.id);
         return this.#output.finish(frame.id, () => this.#listener.skipped(frame.id));
       case 'fatal':
         return this.#listener.failed({ ...this.#explain(frame.thrown), culprit: frame.id || undefined });
       case 'garbled': {
+        this.#line?.loseTrack();
         const message = "The function wrote to file descriptor 3, which is its runtime's";
         return this.#listener.failed({ failure: failure('execution_error', message) });
       }
@@ -74,6 +83,7 @@ export class ProcessExecutor implements Executor {
   }
 
   #answer(taskId: number, outcome: Outcome): void {
+    this.#line?.leave(taskId);
     this.#output.finish(taskId, () => this.#listener.answered(taskId, outcome));
   }
 
