@@ -52,6 +52,13 @@ describe('an adapter with room for two', () => {
     await expect.poll(freeMemory).toBe(256);
   });
 
+  it('reports a first call as cold, however quickly its instance starts', async () => {
+    for (let round = 0; round < 5; round++) {
+      const { json } = await invoke(engine, await deployed(), {}, PATIENT);
+      expect([json.IsWarmStart, json.InitTime > 0]).toEqual([false, true]);
+    }
+  });
+
   it('evicts an idle instance, and never one that is running', async () => {
     const [running, idle, newcomer] = [await deployed(), await deployed(), await deployed()];
     const { url, waiting, release } = await holdingUrl();

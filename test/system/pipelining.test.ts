@@ -25,6 +25,7 @@ const nodeSource = (isAsync: boolean) => `
     const note = (what) => fs.appendFileSync(folder + '/runs', [process.pid, what, id].join(' ') + '\\n');
     note('begin');
     while (act === 'wait' && !fs.existsSync(folder + '/go')) ${isAsync ? 'await new Promise((go) => setTimeout(go, 5))' : ''};
+    while (act === 'spin');
     if (act === 'exit') process.exit(3);
     if (act === 'kill') process.kill(process.pid, 'SIGKILL');
     if (act === 'throw late') setImmediate(() => { throw new Error('late'); });
@@ -157,7 +158,7 @@ describe.each(KINDS)('calls lined up for $kind', (kind) => {
 describe('a pipelining instance', () => {
   it('lets no call run twice when its adapter stalls past a timeout', async () => {
     const { call, notes, release, begun } = await pipelining(engine, nats, KINDS[0], { TimeoutMs: 1000 });
-    const replies = ids(3).map((id) => call(id, { act: id === 0 ? 'wait' : undefined }));
+    const replies = [call(0, { act: 'wait' }), call(1, { act: 'spin' }), call(2)];
     // Not `until`: the line has to be caught before its time is up.
     while (notes().length === 0) await new Promise(setImmediate);
     engine.child.signal('SIGSTOP');
@@ -170,9 +171,12 @@ describe('a pipelining instance', () => {
   });
 
   it("keeps large inputs out of the function's memory until their turn", async () => {
-    const { call } = await pipelining(engine, nats, KINDS[1], { MemoryMB: 64, MaxInstances: 1 });
+    const { call, release } = await pipelining(engine, nats, KINDS[1], { MemoryMB: 48 });
+    const first = call(0, { act: 'wait' });
     const padding = 'x'.repeat(1e6);
-    expect(await resultsOf(ids(40).map((id) => call(id, { padding })))).toEqual(ids(40));
+    expect(await resultsOf(ids(50, 1).map((id) => call(id, { padding })))).toEqual(ids(50, 1));
+    release();
+    expect((await first).data).toBe(0);
   });
 
   it('finishes its call and gives back the rest when its adapter drains', async () => {

@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
 import { ANSWERS_FD, type Assignment, CALLS_FD, type CallHeader, type Thrown } from '../wire.ts';
 import { describeThrown, type Handler, loadHandler } from './handler.ts';
 import { fence, markOutput, writeFully } from './output.ts';
@@ -12,8 +11,11 @@ const LONGEST_BATCH_MS = 1;
 const { parse, stringify } = JSON;
 const exit = process.exit.bind(process);
 const soon = setImmediate;
-const { nextTick } = process;
+const { nextTick, uptime } = process;
 const systemClockNs = process.hrtime.bigint;
+
+/** Not `performance.now`, whose module takes a millisecond to load. */
+const nowMs = () => uptime() * 1000;
 
 const channel = new Socket({ fd: CALLS_FD, writable: false }).setEncoding('utf8');
 const calls = new AsyncLocalStorage<number>();
@@ -35,7 +37,7 @@ function flush(): void {
 
 function sendWithOthers(answer: string): void {
   if (unsent === '') {
-    unsentSince = performance.now();
+    unsentSince = nowMs();
     soon(flush);
   }
   unsent += answer;
@@ -81,7 +83,7 @@ function serve(handler: Handler, { functionName, functionVersion, memoryLimitInM
   async function run({ id, requestId, timeoutMs, fenced, startBy, ...more }: CallHeader, input: string): Promise<void> {
     if (startBy !== undefined && Number(systemClockNs()) / 1e6 > startBy) return send(`late ${id}\n`);
     if (fenced) fence('begin', id);
-    const startedAt = performance.now();
+    const startedAt = nowMs();
     if (unsent !== '' && startedAt - unsentSince > LONGEST_BATCH_MS) flush();
     const context = {
       requestId,
@@ -90,7 +92,7 @@ function serve(handler: Handler, { functionName, functionVersion, memoryLimitInM
       memoryLimitInMB,
       attempt: 1,
       ...more,
-      getRemainingTimeInMillis: () => Math.max(0, Math.floor(startedAt + timeoutMs - performance.now())),
+      getRemainingTimeInMillis: () => Math.max(0, Math.floor(startedAt + timeoutMs - nowMs())),
     };
     let kind = 'result';
     let body: string;
@@ -101,7 +103,7 @@ function serve(handler: Handler, { functionName, functionVersion, memoryLimitInM
       kind = 'error';
       body = stringify(describeThrown(error));
     }
-    const endedAt = performance.now();
+    const endedAt = nowMs();
     if (fenced) fence('done', id);
     send(`${kind} ${id} ${(endedAt - startedAt).toFixed(3)} ${body}\n`);
   }

@@ -53,7 +53,8 @@ export async function startInstances(platform: Platform, hosted: HostedWorkers):
   bus.provide(recentOutput, ({ functionId }) => output.recent(functionId));
   functions.on('change', (functionId, record) => {
     pool.unpinOutdated(functionId, record && latestVersion(record).id);
-    if (!record) output.forget(functionId);
+    if (record) void machine.code.prefetch(latestVersion(record));
+    else output.forget(functionId);
   });
 
   return {

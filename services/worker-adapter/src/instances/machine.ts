@@ -21,6 +21,7 @@ import { Workspace } from './workspace/workspace.ts';
 export interface Machine {
   readonly budget: Size;
   readonly abilities: Pick<Capacity, 'interpreters' | 'runtimeImages' | 'containers' | 'isolation'>;
+  readonly code: Pick<CodeCache, 'prefetch'>;
   /** Throws an `unavailable` error that says what is lacking. */
   backendFor(program: Program): Backend;
   /** Call when no instance is left. */
@@ -67,6 +68,7 @@ export async function openMachine({ settings, log, bus, functions }: Platform): 
   return {
     budget: { memoryMb: settings.memoryMb ?? host.memoryMb, cpus: settings.cpus ?? host.cpus },
     abilities,
+    code,
     backendFor({ functionId, version }) {
       const how = executionOn(abilities, version);
       if (how.kind === 'container' && containers) return containers.running(how.image);

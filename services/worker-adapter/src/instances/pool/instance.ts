@@ -34,6 +34,7 @@ const STANDARD_PRIORITY = 1;
 const PRIORITY_MEMORY_MS = 1000;
 /** A token outlasts its call by this much, for clocks that differ. */
 const TOKEN_MARGIN_MS = 30_000;
+const FIRST_CALL_WAIT_MS = 25;
 
 export interface InstanceHost {
   readonly platform: Pick<Platform, 'settings' | 'log' | 'access' | 'tracer'>;
@@ -50,6 +51,7 @@ export interface InstancePlan extends Program {
   readonly size: Size;
   readonly backend: Backend;
   readonly pinned: boolean;
+  /** That of the calls it is started for. Absent when it is started ahead of demand. */
   readonly priority: number | undefined;
 }
 
@@ -86,6 +88,7 @@ export class Instance implements Holder {
   readonly #abort = new AbortController();
   readonly #startTimer: NodeJS.Timeout;
   #settleLoaded: (error?: InvoqError) => void = () => {};
+  #onCall: (() => void) | undefined;
   #starting: Promise<void> | undefined;
   #executor: Executor | undefined;
   /** Present if it may pipeline. */
@@ -141,6 +144,7 @@ export class Instance implements Holder {
       failed: (ending) => this.#crash(ending),
     };
     const start = async () => {
+      if (this.plan.priority !== undefined && this.#calls.size === 0) await this.#firstCall();
       this.#executor = await backend.start(this.plan, listener, this.#abort.signal);
       if (this.#executor.canPipeline && mayPipeline(this.plan.version)) this.#pace = new Pace();
     };
@@ -169,6 +173,7 @@ export class Instance implements Holder {
     }
     this.#calls = rejuvenated(this.#calls).set(++this.#lastTaskId, call);
     if (this.isLoaded) return this.#run(this.#lastTaskId, call, call.arrivedAt);
+    this.#onCall?.();
     const attributes = { 'faas.name': functionId, 'faas.instance': this.id, 'faas.coldstart': true };
     call.coldStart = tracer?.start('cold start', options.traceparent, { attributes });
   }
@@ -184,6 +189,14 @@ export class Instance implements Holder {
   stop(reason: string): void {
     const code = this.isLoaded ? 'invocation_stopped' : 'unavailable';
     void this.#end({ failure: failure(code, `The function's instance was stopped: ${reason}`) });
+  }
+
+  /** The call that it is started for is one hop away. A start that got ahead of it would pass for queueing. */
+  #firstCall(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#onCall = resolve;
+      setTimeout(resolve, FIRST_CALL_WAIT_MS);
+    });
   }
 
   #onLoaded(): void {

@@ -34,6 +34,16 @@ it('unpacks a version once, and deletes the least recently used code that nothin
   expect(fetched).toEqual(['a', 'b', 'c']);
 });
 
+it('fetches small code ahead of its first use, one version at a time', async () => {
+  const { cache, fetched } = setUp();
+  const sized = (id: string, bytes: number) => ({ id, code: { key: id, bytes } }) as Version;
+  await Promise.all([sized('a', 1e6), sized('b', 1e4), sized('c', 1e4)].map((one) => cache.prefetch(one)));
+  expect(fetched).toEqual(['b']);
+  await cache.prefetch(sized('d', 1e4));
+  await cache.fetch(version('b'));
+  expect(fetched).toEqual(['b', 'd']);
+});
+
 it('does not remember a failure', async () => {
   const { cache, store, fetched } = setUp();
   store.isDown = true;

@@ -8,6 +8,7 @@ import type { Workspace } from './workspace.ts';
 
 /** What an entry takes on disk beyond its bytes. */
 const BLOCK_BYTES = 4096;
+const LARGEST_PREFETCH_BYTES = 128 * 1024;
 
 export interface Code {
   readonly folder: string;
@@ -30,6 +31,7 @@ export class CodeCache {
   readonly #workspace: Workspace;
   readonly #settings: CacheSettings;
   readonly #cached = new Map<string, Cached>();
+  #isPrefetching = false;
 
   constructor(store: CodeStore, workspace: Workspace, settings: CacheSettings) {
     this.#store = store;
@@ -39,6 +41,15 @@ export class CodeCache {
 
   async fetch(version: Version): Promise<void> {
     await this.lendTo(version, () => ({ gone: Promise.resolve() }));
+  }
+
+  /** Takes the fetch out of a small version's first cold start. One at a time, so that many deploys cause no rush. */
+  async prefetch(version: Version): Promise<void> {
+    if (this.#isPrefetching || !version.code || version.code.bytes > LARGEST_PREFETCH_BYTES) return;
+    this.#isPrefetching = true;
+    // The cold start meets the same fault, and has a caller to report it to.
+    await this.fetch(version).catch(() => {});
+    this.#isPrefetching = false;
   }
 
   /** Keeps the code on disk until what `start` starts is gone. */
