@@ -153,6 +153,20 @@ it('keeps triggers equal to those listed, and leaves the others alone', async ()
   expect(await types()).toEqual(['subscribe']);
 });
 
+it("keeps every digit of a trigger's metadata in listings, and when it puts the trigger back", async () => {
+  const BIG = '{"id":18446744073709551615}';
+  const deployWith = (triggers: string) =>
+    deploy(folderWith({ 'index.js': ONE, 'invoq.yaml': `name: exact\ntriggers: [${triggers}]` }));
+  await deployWith(`{http: "/exact/:a", metadata: ${BIG}}`);
+  expect((await deployWith('{http: "/exact/:b"}, {cron: never}')).stderr).toContain('was refused');
+
+  const listing = await request(engine, '/triggers?function=exact');
+  expect(listing.text).toContain(`"Metadata":${BIG}`);
+  expect((await request(engine, '/functions/exact')).text).toContain(`"Metadata":${BIG}`);
+  const info = await invoke(engine, 'engine::registered-triggers::info', { id: listing.json[0].Id });
+  expect(info.json.Result).toContain(`"metadata":${BIG}`);
+});
+
 it('shows progress on a large upload', async () => {
   const { stdout, stderr } = await deploy(
     folderWith({ 'index.js': ONE, blob: randomBytes(3 * 1024 * 1024) }),

@@ -106,6 +106,7 @@ export {
 } from './procedures.ts';
 export { CUSTOM_RUNTIME, type Execution, executionOn, type Language, parseRuntime } from './runtimes.ts';
 export { escapeToken, subjects } from './subjects.ts';
+export { replyJson, Verbatim } from './verbatim.ts';
 export {
   announcementSchema,
   DEFAULT_NATIVE_SLOTS,

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Principal } from '@invoq/access';
 import { readFields } from '@invoq/api';
-import { type ErrorCode, InvoqError, type JsonText, toJson } from '@invoq/protocol';
+import { type ErrorCode, InvoqError, type JsonText, replyJson } from '@invoq/protocol';
 import { z } from 'zod';
 import type { Gateway } from '../gateway.ts';
 import { readBody } from '../http/body.ts';
@@ -72,7 +72,7 @@ export function jsonRoute<Query, Body, Reply>(route: JsonRoute<Query, Body, Repl
       const json = jsonBody(sent);
       const body = readFields(route.body ?? NO_FIELDS, json.value) as Body;
       const reply = await route.answer({ ...exchange, query, body, bodyText: json.text });
-      send(exchange.response, 200, JSON_TYPE, toJson(reply));
+      send(exchange.response, 200, JSON_TYPE, replyJson(reply));
     },
   };
 }

@@ -1,5 +1,5 @@
 import type { Platform } from '@invoq/platform';
-import { type CallOptions, InvoqError, type JsonText, orAbsent, toJson, validated } from '@invoq/protocol';
+import { type CallOptions, InvoqError, type JsonText, orAbsent, replyJson, validated } from '@invoq/protocol';
 import { z } from 'zod';
 
 export interface BuiltInCall<Input> {
@@ -26,7 +26,7 @@ export function builtIn<Input>(
     description,
     input,
     run: async (platform, text, options) =>
-      toJson(await run(platform, { input: validated(input, JSON.parse(text) ?? {}), text, options })),
+      replyJson(await run(platform, { input: validated(input, JSON.parse(text) ?? {}), text, options })),
   };
 }
 

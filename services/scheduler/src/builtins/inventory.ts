@@ -1,5 +1,5 @@
 import type { Platform } from '@invoq/platform';
-import type { OfferingWorker, TriggerBinding } from '@invoq/protocol';
+import { type OfferingWorker, type TriggerBinding, Verbatim } from '@invoq/protocol';
 import { ENGINE_NAME } from './built-in.ts';
 
 export function offeringWorkers({ directory }: Platform): OfferingWorker[] {
@@ -39,7 +39,7 @@ export function registrationRow({ trigger: { id, type, functionId, config }, wor
     trigger_type: type,
     function_id: functionId,
     worker_name: nameOf(worker),
-    config: JSON.parse(config) as unknown,
+    config: new Verbatim(config),
     config_summary: config.length > SUMMARY_LENGTH ? `${config.slice(0, SUMMARY_LENGTH)}…` : config,
   };
 }

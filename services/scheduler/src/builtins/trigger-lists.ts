@@ -1,4 +1,5 @@
 import type { Platform } from '@invoq/platform';
+import { Verbatim } from '@invoq/protocol';
 import { BUILT_IN_TYPES, configSchemaOf } from '@invoq/triggers';
 import { z } from 'zod';
 import { builtIn, listQuery, mentions, notFound, optionalText } from './built-in.ts';
@@ -69,7 +70,7 @@ export const triggerListBuiltIns = {
     const { type, functionId, metadata } = found.trigger;
     return {
       ...registrationRow(found),
-      metadata: metadata && JSON.parse(metadata),
+      metadata: metadata && new Verbatim(metadata),
       trigger: typeDetails(platform, type) ?? null,
       function: functionDetails(platform, functionId) ?? null,
     };

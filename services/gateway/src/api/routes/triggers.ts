@@ -18,6 +18,7 @@ import {
   jsonObject,
   type TriggerBinding,
   toJson,
+  Verbatim,
 } from '@invoq/protocol';
 import { BUILT_IN_TYPES, checkBinding, ownerOfRecord } from '@invoq/triggers';
 import { z } from 'zod';
@@ -29,8 +30,8 @@ const infoOf = ({ id, type, functionId, config, metadata }: TriggerBinding) => (
   Id: id,
   Type: type,
   Function: functionId,
-  Config: JSON.parse(config),
-  Metadata: metadata && JSON.parse(metadata),
+  Config: new Verbatim(config),
+  Metadata: metadata && new Verbatim(metadata),
 });
 
 /** Lasting triggers, then those of this area's workers. */
