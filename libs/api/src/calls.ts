@@ -13,7 +13,6 @@ export const invokeRequest = z.object({
     .describe('Seconds in which the answer is wanted; 0 or -1 for no wish'),
   ReturnOutput: flag().default(false),
 });
-export type InvokeRequest = z.input<typeof invokeRequest>;
 
 export const invokeQuery = z.object({ tag: tagSchema.optional() });
 
@@ -71,4 +70,3 @@ export const ireCallOptions = z.object({
   traceparent: z.string().optional(),
   baggage: z.string().optional(),
 });
-export type IreCallOptions = z.input<typeof ireCallOptions>;

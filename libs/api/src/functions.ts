@@ -35,19 +35,16 @@ export type CreateRequest = z.input<typeof createRequest>;
 
 /** The new version's number is in the `Invoq-Version` header. */
 export const createReply = z.object({ Created: z.string() });
-export type CreateReply = z.infer<typeof createReply>;
 
 /** `POST /delete` */
 export const deleteRequest = z.object({ Name: functionIdSchema });
 export type DeleteRequest = z.input<typeof deleteRequest>;
 export const deleteReply = z.object({ Deleted: z.string() });
-export type DeleteReply = z.infer<typeof deleteReply>;
 
 /** `POST /untag` */
 export const untagRequest = z.object({ Name: functionIdSchema, Tag: tagSchema });
 export type UntagRequest = z.input<typeof untagRequest>;
 export const untagReply = z.object({ Name: z.string(), Tag: z.string() });
-export type UntagReply = z.infer<typeof untagReply>;
 
 /** `POST /tag` */
 export const tagRequest = untagRequest.extend({
@@ -67,7 +64,7 @@ export type PrewarmRequest = z.input<typeof prewarmRequest>;
 export const prewarmReply = z.object({ Prewarmed: z.int() });
 export type PrewarmReply = z.infer<typeof prewarmReply>;
 
-export const versionInfo = z.object({
+const versionInfo = z.object({
   Version: z.int(),
   Tags: z.array(z.string()),
   CreatedAt: instant,

@@ -4,11 +4,8 @@ export {
   type CallError,
   type CallQuery,
   type CallReply,
-  callError,
   callQuery,
   callReply,
-  type InvokeRequest,
-  type IreCallOptions,
   invokeQuery,
   invokeRequest,
   ireCallOptions,
@@ -17,11 +14,9 @@ export {
 export type { AreaLink, AreaOverview, ClassSeries, JobsOverview, Overview } from './dashboard.ts';
 export { readFields } from './fields.ts';
 export {
-  type CreateReply,
   type CreateRequest,
   createReply,
   createRequest,
-  type DeleteReply,
   type DeleteRequest,
   deleteReply,
   deleteRequest,
@@ -37,16 +32,13 @@ export {
   type TagRequest,
   tagReply,
   tagRequest,
-  type UntagReply,
   type UntagRequest,
   untagReply,
   untagRequest,
   type VersionInfo,
-  versionInfo,
 } from './functions.ts';
 export {
   type DeadJobInfo,
-  deadJobInfo,
   type JobDetails,
   type JobsReply,
   jobDetails,
@@ -63,7 +55,7 @@ export {
   type OutputLine,
   outputLine,
 } from './streams.ts';
-export { type MemberInfo, memberInfo, type StatusReply, statusReply, type WorkerInfo, workerInfo } from './system.ts';
+export { type MemberInfo, type StatusReply, statusReply, type WorkerInfo, workerInfo } from './system.ts';
 export {
   type RevokeReply,
   revokeReply,

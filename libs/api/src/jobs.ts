@@ -4,7 +4,7 @@ import { instant, jsonText, whole } from './fields.ts';
 
 export const jobsQuery = z.object({ limit: whole(1, 1000).default(100).describe('Most dead jobs to list') });
 
-export const deadJobInfo = z.object({
+const deadJobInfo = z.object({
   ReqId: z.string(),
   Function: z.string(),
   AcceptedAt: instant,

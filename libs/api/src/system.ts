@@ -2,7 +2,7 @@ import { workerMetricsSchema } from '@invoq/protocol';
 import { z } from 'zod';
 import { instant } from './fields.ts';
 
-export const memberInfo = z.object({
+const memberInfo = z.object({
   Id: z.string(),
   Roles: z.array(z.enum(['gateway', 'scheduler', 'worker-adapter'])),
   Draining: z.boolean(),

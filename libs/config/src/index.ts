@@ -1,5 +1,5 @@
 export { misspeltVariables, resolveSettings } from './resolve.ts';
-export { type Command, fields, integer, isMapping, list, number, oneOf, text, toggle } from './setting.ts';
+export { type Command, fields, integer, isMapping, list, number, text, toggle } from './setting.ts';
 export type { QosClassSetting } from './settings/scheduler.ts';
 export { allSettings, defaultOf, type NamedSetting, type Settings, settingsOf } from './settings.ts';
 export { readYamlFile } from './yaml.ts';

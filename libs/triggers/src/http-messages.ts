@@ -1,5 +1,5 @@
-import { decodeText, InputError } from '@invoq/input';
-import { InvoqError, JSON_NULL, type JsonText, jsonMembers, jsonObject, parseJson, toJson } from '@invoq/protocol';
+import { readJson, stringIn } from '@invoq/input';
+import { InvoqError, JSON_NULL, type JsonText, jsonMembers, jsonObject, toJson } from '@invoq/protocol';
 import { decodeSegment } from './route.ts';
 
 type Pairs = readonly (readonly [name: string, value: string])[];
@@ -23,15 +23,6 @@ export interface HttpAnswer {
 }
 
 const JSON_HEADER = ['Content-Type', 'application/json'] as const;
-
-function readJson(body: Buffer) {
-  try {
-    return parseJson(decodeText(body));
-  } catch (error) {
-    if (error instanceof InputError) return { ok: false, reason: error.message } as const;
-    throw error;
-  }
-}
 
 /** The JSON body, over the path parameters, over the query. A body that is no object is passed on alone. */
 export function mergedInput({ parameters, query, body }: HttpRequest): JsonText {
@@ -80,7 +71,7 @@ export function envelopeAnswer(result: JsonText): HttpAnswer {
     return { status, headers: [...headers, JSON_HEADER], body };
   }
   if (body === 'null') return { status, headers, body: '' };
-  return { status, headers, body: body.startsWith('"') ? JSON.parse(body) : body };
+  return { status, headers, body: stringIn(body) ?? body };
 }
 
 function readHeaders(given: unknown): Pairs {

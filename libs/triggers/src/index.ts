@@ -1,12 +1,11 @@
 export { checkBinding, checkTriggerType, routeConflict } from './admission.ts';
 export { type Binding, Bindings, followBindings, ownerOfRecord, type Source } from './bindings.ts';
-export { canonicalJson } from './canonical-json.ts';
-export { DIALECTS, type Dialect, dialectNameOf, REGISTER_WORKER } from './dialects.ts';
+export { DIALECTS, dialectNameOf, REGISTER_WORKER } from './dialects.ts';
 export { conditionHolds } from './guards.ts';
 export { type HttpAnswer, type HttpRequest, middlewareInput, middlewareVerdict } from './http-messages.ts';
 export { askProvider, providerVerdict } from './provider-verdict.ts';
 export type { Route } from './route.ts';
 export type { RouteMatch } from './route-table.ts';
-export { BUILT_IN_TYPES, configSchemaOf, parseRule, type Rule, topicSchema } from './rule.ts';
+export { BUILT_IN_TYPES, configSchemaOf, type Rule, topicSchema } from './rule.ts';
 export type { Schedule } from './schedule.ts';
 export { checkNamespace, unsupportedFeature } from './unsupported.ts';

@@ -2,7 +2,7 @@ import { mayReadEvent, type Principal } from '@invoq/access';
 import { InvoqError, longerThan, subjects } from '@invoq/protocol';
 
 /** A name becomes a subject, and NATS drops a connection that sends one that is too long. */
-export const MAX_EVENT_NAME_BYTES = 256;
+const MAX_EVENT_NAME_BYTES = 256;
 
 export function isEventName(name: unknown): name is string {
   return typeof name === 'string' && name !== '' && !longerThan(name, MAX_EVENT_NAME_BYTES);

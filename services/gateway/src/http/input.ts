@@ -1,5 +1,5 @@
-import { decodeText } from '@invoq/input';
-import { InvoqError, isJson, type JsonText, messageOf, parseJson, toJson } from '@invoq/protocol';
+import { decodeText, readJson } from '@invoq/input';
+import { InvoqError, isJson, type JsonText, messageOf, toJson } from '@invoq/protocol';
 
 export function textOf(body: Buffer): string {
   try {
@@ -12,19 +12,10 @@ export function textOf(body: Buffer): string {
 /** A JSON body, whatever its `Content-Type`. An empty one is an empty object. */
 export function jsonBody(body: Buffer | string): { text: JsonText; value: unknown } {
   const text = typeof body === 'string' ? body : textOf(body);
-  const parsed = parseJson(text);
+  const parsed = readJson(text);
   if (parsed.ok) return parsed;
   if (text.trim() === '') return { text: toJson({}), value: {} };
-  throw new InvoqError(
-    'validation_error',
-    `The body is not JSON${placeOfFault(text, parsed.reason)}: ${parsed.reason}`,
-  );
-}
-
-/** Node 20 gives only an offset, which is little help in a file. */
-function placeOfFault(text: string, reason: string): string {
-  const offset = /at position (\d+)$/.exec(reason)?.[1];
-  return offset === undefined ? '' : ` on line ${text.slice(0, Number(offset)).split('\n').length}`;
+  throw new InvoqError('validation_error', `The body is not JSON: ${parsed.reason}`);
 }
 
 /** The input of a raw call: JSON text reaches the handler parsed, and any other text as a string. */

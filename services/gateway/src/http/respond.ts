@@ -25,3 +25,26 @@ export function setFailureHeaders(response: ServerResponse, failure: Failure, re
   if (kindOf(failure, report) === 'overloaded')
     response.setHeader('Retry-After', Math.max(1, Math.ceil(retry_after_ms / 1000)));
 }
+
+export interface HttpResponse {
+  readonly status: number;
+  readonly headers: ReadonlyMap<string, readonly string[]>;
+  readonly body: Buffer;
+}
+
+/** Sends the response that a function asked for. Its headers must be valid; its length is counted here. */
+export function writeResponse(response: ServerResponse, { status, headers, body }: HttpResponse): void {
+  for (const [name, values] of headers) {
+    // CORS may have set `Vary` already.
+    if (name === 'Vary') response.appendHeader(name, values);
+    else if (name !== 'Content-Length') response.setHeader(name, values);
+  }
+  if (status === 204 || status === 304) return void response.writeHead(status).end();
+
+  const content = status === 205 ? Buffer.alloc(0) : body;
+  const [claimed = ''] = headers.get('Content-Length') ?? [];
+  // Only for HEAD does a function know a length that we cannot count, and there no length affects the framing.
+  const isClaimUsed = response.req.method === 'HEAD' && content.length === 0 && /^\d{1,15}$/.test(claimed);
+  response.setHeader('Content-Length', isClaimUsed ? claimed : content.length);
+  response.writeHead(status).end(content);
+}

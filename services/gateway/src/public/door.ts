@@ -1,5 +1,6 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { mayInvoke } from '@invoq/access';
+import { stringIn } from '@invoq/input';
 import type { Platform } from '@invoq/platform';
 import {
   type CallOptions,
@@ -21,14 +22,14 @@ import { v4 as uuid } from 'uuid';
 import { readBody } from '../http/body.ts';
 import { callFor, headerOptions } from '../http/call.ts';
 import { rawInput } from '../http/input.ts';
-import { JSON_TYPE, send, TEXT_TYPE } from '../http/respond.ts';
+import { JSON_TYPE, send, TEXT_TYPE, writeResponse } from '../http/respond.ts';
 import { splitTarget } from '../http/target.ts';
 import { createHttpTriggers } from '../triggers/index.ts';
 import { applyCors } from './cors.ts';
 import { sendFailure, sendMalformed, sendWrongMethod } from './errors.ts';
 import { eventOf, isJsonType } from './event.ts';
 import { TrustedProxies } from './proxies.ts';
-import { MalformedResponse, responseOf, writeResponse } from './response.ts';
+import { MalformedResponse, responseOf } from './response.ts';
 import { type FunctionUrl, readFunctionUrl } from './url.ts';
 
 /** The public port: HTTP triggers first, then any function at `/<function>[/path]`. */
@@ -121,8 +122,8 @@ export function publicDoor(platform: Platform): RequestListener {
 
 /** A string is sent as the text it holds; any other value as JSON. */
 function rawOutput(result: JsonText): { type: string; text: string } {
-  const isString = result.trimStart().startsWith('"');
-  return isString ? { type: TEXT_TYPE, text: JSON.parse(result) } : { type: JSON_TYPE, text: result };
+  const text = stringIn(result);
+  return text === undefined ? { type: JSON_TYPE, text: result } : { type: TEXT_TYPE, text };
 }
 
 function sendResult(response: ServerResponse, integration: FunctionUrl['integration'], result: JsonText): void {

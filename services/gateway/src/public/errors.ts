@@ -1,23 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import { type Failure, type Report, toJson } from '@invoq/protocol';
+import { publicMessage, withoutFolders } from '../http/disclosure.ts';
 import { JSON_TYPE, send, setFailureHeaders } from '../http/respond.ts';
 import { kindOf, STATUS } from '../http/status.ts';
-
-/** The folders of an absolute path or file URL whose last part has an extension. A URL's path does not match. */
-const FOLDERS = /(?<=^|[\s"'(=[])(?:file:\/\/)?(?:\/[^\s/"'():]{1,255}){1,64}\/(?=[^\s/"'():]{1,255}\.\w)/g;
-/** A function may repeat its caller's input in an error, and searching megabytes of it would hold up every call. */
-const MAX_ERROR_LENGTH = 16_384;
-
-/** Anyone may read this port's errors, so they name files but not where those are kept. */
-export function withoutFolders(text: string): string {
-  return text.slice(0, MAX_ERROR_LENGTH).replace(FOLDERS, '');
-}
 
 export function sendFailure(response: ServerResponse, failure: Failure, report: Report = {}): void {
   const kind = kindOf(failure, report);
   const stack = failure.stacktrace ? withoutFolders(failure.stacktrace).match(/\S.*/g) : undefined;
   const details = {
-    errorMessage: kind === 'internal_error' ? 'Internal server error' : withoutFolders(failure.message),
+    errorMessage: publicMessage(failure, kind),
     errorType: report.errorType ?? failure.code,
     stackTrace: kind === 'execution_error' ? (stack ?? undefined) : undefined,
   };

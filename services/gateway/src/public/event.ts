@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { canonicalName, textOfHeader } from './headers.ts';
+import { canonicalName, textOfHeader } from '../http/headers.ts';
 
 const REMOVED_HEADERS: ReadonlySet<string> = new Set([
   'Authorization',

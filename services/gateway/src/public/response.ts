@@ -1,27 +1,15 @@
-import type { ServerResponse } from 'node:http';
 import { isMapping } from '@invoq/config';
+import { HEADER_NAME, HEADER_VALUE } from '@invoq/input';
 import type { JsonText } from '@invoq/protocol';
-import { TEXT_TYPE } from '../http/respond.ts';
-import { canonicalName, headerOfText } from './headers.ts';
+import { canonicalName, FRAMING, headerOfText } from '../http/headers.ts';
+import { type HttpResponse, TEXT_TYPE } from '../http/respond.ts';
 
-const REMOVED = ['Host', 'Authorization', 'User-Agent', 'Connection', 'Max-Forwards', 'Cookie'];
-/** These describe the connection, which is the gateway's. */
-const FRAMING = ['Keep-Alive', 'Trailer', 'Upgrade'];
-const DROPPED: ReadonlySet<string> = new Set([...REMOVED, ...FRAMING]);
+const REMOVED: ReadonlySet<string> = new Set(['Host', 'Authorization', 'User-Agent', 'Max-Forwards', 'Cookie']);
 const REFUSED: ReadonlySet<string> = new Set(['Proxy-Authenticate', 'Transfer-Encoding', 'Via', 'Www-Authenticate']);
 const REMAPPED: ReadonlySet<string> = new Set(['Content-Md5', 'Date', 'Server']);
 
-const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]{1,256}$/;
-const NOT_IN_HEADER_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
-
 /** The result is not a response structure. The message says why, and is safe to put in a header. */
 export class MalformedResponse extends Error {}
-
-export interface HttpResponse {
-  readonly status: number;
-  readonly headers: ReadonlyMap<string, readonly string[]>;
-  readonly body: Buffer;
-}
 
 /** Reads what a function returned. Whatever this lets through can be written without harm to the connection. */
 export function responseOf(result: JsonText): HttpResponse {
@@ -61,8 +49,9 @@ function headersOf(field: string, given: unknown): Map<string, string[]> {
   for (const [givenName, value] of Object.entries(given)) {
     if (!HEADER_NAME.test(givenName)) throw new MalformedResponse(`${field} has a name that HTTP does not allow`);
     const name = canonicalName(givenName);
-    if (value === null || DROPPED.has(name)) continue;
+    if (value === null || REMOVED.has(name)) continue;
     if (REFUSED.has(name)) throw new MalformedResponse(`a function may not set the header ${name}`);
+    if (FRAMING.has(name)) continue;
     const sentName = REMAPPED.has(name) ? `X-Yf-Remapped-${name}` : name;
     const values = headers.get(sentName) ?? [];
     for (const item of [value].flat()) values.push(headerValueOf(name, item));
@@ -74,23 +63,7 @@ function headersOf(field: string, given: unknown): Map<string, string[]> {
 function headerValueOf(name: string, given: unknown): string {
   if (typeof given === 'object') throw new MalformedResponse(`the header ${name} must be text`);
   const value = headerOfText(String(given));
-  if (NOT_IN_HEADER_VALUE.test(value))
+  if (!HEADER_VALUE.test(value))
     throw new MalformedResponse(`the header ${name} holds a line break or control character`);
   return value;
-}
-
-export function writeResponse(response: ServerResponse, { status, headers, body }: HttpResponse): void {
-  for (const [name, values] of headers) {
-    // CORS may have set `Vary` already.
-    if (name === 'Vary') response.appendHeader(name, values);
-    else if (name !== 'Content-Length') response.setHeader(name, values);
-  }
-  if (status === 204 || status === 304) return void response.writeHead(status).end();
-
-  const content = status === 205 ? Buffer.alloc(0) : body;
-  const [claimed = ''] = headers.get('Content-Length') ?? [];
-  // Only for HEAD does a function know a length that we cannot count, and there no length affects the framing.
-  const isClaimUsed = response.req.method === 'HEAD' && content.length === 0 && /^\d{1,15}$/.test(claimed);
-  response.setHeader('Content-Length', isClaimUsed ? claimed : content.length);
-  response.writeHead(status).end(content);
 }

@@ -1,14 +1,11 @@
-import { type ServerResponse, validateHeaderName, validateHeaderValue } from 'node:http';
+import type { ServerResponse } from 'node:http';
+import { HEADER_NAME, HEADER_VALUE } from '@invoq/input';
 import { type ErrorCode, type Failure, InvoqError, type Report, toJson } from '@invoq/protocol';
 import type { HttpAnswer } from '@invoq/triggers';
-import { JSON_TYPE, send, setFailureHeaders } from '../http/respond.ts';
+import { publicMessage } from '../http/disclosure.ts';
+import { canonicalName, FRAMING, headerOfText } from '../http/headers.ts';
+import { JSON_TYPE, send, setFailureHeaders, writeResponse } from '../http/respond.ts';
 import { kindOf } from '../http/status.ts';
-import { withoutFolders } from '../public/errors.ts';
-import { canonicalName, headerOfText } from '../public/headers.ts';
-import { writeResponse } from '../public/response.ts';
-
-/** These describe the connection, which is the gateway's. It also counts `Content-Length` itself. */
-const FRAMING: ReadonlySet<string> = new Set(['Connection', 'Keep-Alive', 'Trailer', 'Transfer-Encoding', 'Upgrade']);
 
 /** As in iii, every other failure is 500, even a function that is missing: the route itself was found. */
 const STATUS: Readonly<Partial<Record<ErrorCode, number>>> = {
@@ -24,10 +21,7 @@ export function sendAnswer(response: ServerResponse, { status, headers: given, b
   const headers = new Map<string, string[]>();
   for (const [givenName, text] of given) {
     const [name, value] = [canonicalName(givenName), headerOfText(text)];
-    try {
-      validateHeaderName(name);
-      validateHeaderValue(name, value);
-    } catch {
+    if (!HEADER_NAME.test(name) || !HEADER_VALUE.test(value)) {
       throw new InvoqError('execution_error', `The function's header ${JSON.stringify(name)} is not valid in HTTP`);
     }
     if (!FRAMING.has(name) && !headers.get(name)?.push(value)) headers.set(name, [value]);
@@ -48,7 +42,7 @@ export function sendTriggerFailure(
 ): void {
   if (response.headersSent) return void response.destroy();
   const kind = kindOf(cause, report);
-  const message = kind === 'internal_error' ? 'Internal server error' : withoutFolders(cause.message);
+  const message = publicMessage(cause, kind);
   setFailureHeaders(response, cause, report);
   send(response, STATUS[kind] ?? 500, JSON_TYPE, toJson({ error: { code: cause.code, message, error_id: errorId } }));
 }

@@ -23,7 +23,7 @@ import {
 } from '@invoq/triggers';
 import { readBody } from '../http/body.ts';
 import { headerOptions } from '../http/call.ts';
-import { textOfHeader } from '../public/headers.ts';
+import { textOfHeader } from '../http/headers.ts';
 import { sendAnswer, sendSkipped, sendTriggerFailure } from './answer.ts';
 
 /** One request on a trigger's route: its condition, then each middleware, then its function. */

@@ -7,7 +7,7 @@ import type { Firing } from './firing.ts';
 const FUNCTIONS_DELAY_MS = 250;
 
 /** Instances of uploaded code are not workers in iii's sense. */
-export function workerEvent(next: Worker | undefined, previous: Worker | undefined): string | undefined {
+function workerEvent(next: Worker | undefined, previous: Worker | undefined): string | undefined {
   if ((next ?? previous)?.kind === 'instance') return undefined;
   if (!previous) return 'worker_connected';
   if (!next) return 'worker_disconnected';

@@ -11,7 +11,7 @@ const LONGEST_SLEEP_MS = 60_000;
 const TAKEOVER_MS = MEMBER_LEASE_MS + 2 * HEARTBEAT_MS;
 
 /** Calls `onTick` at each tick. Ticks that pass while the process is paused are skipped. Returns a way to stop. */
-export function everyTick(schedule: Schedule, onTick: (tickMs: number) => void): () => void {
+function everyTick(schedule: Schedule, onTick: (tickMs: number) => void): () => void {
   let timer: NodeJS.Timeout | undefined;
   const waitFor = (tickMs: number | undefined): void => {
     if (tickMs === undefined) return;

@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
+import { HEADER_VALUE } from '@invoq/input';
 import { InvoqError } from '@invoq/protocol';
-import { type Auth, HEADER_VALUE } from './endpoint.ts';
+import type { Auth } from './endpoint.ts';
 
 /** `allowed` is undefined in open mode, where any variable but Invoq's own may be read. */
 export function readSecret(auth: Auth, env: NodeJS.ProcessEnv, allowed: readonly string[] | undefined): string {

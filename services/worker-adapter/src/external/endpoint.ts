@@ -1,10 +1,9 @@
+import { HEADER_NAME, HEADER_VALUE } from '@invoq/input';
 import { MAX_DURATION_MS, orAbsent } from '@invoq/protocol';
 import { z } from 'zod';
 
 const variable = z.string().min(1, 'must name an environment variable');
-const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be a header name');
-
-export const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
+const headerName = z.string().regex(HEADER_NAME, 'must be a header name');
 
 const authSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('bearer'), token_key: variable }),

@@ -1,19 +1,12 @@
-import { decodeText } from '@invoq/input';
-import { failed, JSON_NULL, messageOf, type Outcome, parseJson, succeeded } from '@invoq/protocol';
-
-function readJson(body: Uint8Array) {
-  try {
-    return parseJson(decodeText(body).trim() || JSON_NULL);
-  } catch (error) {
-    return { ok: false, reason: messageOf(error) } as const;
-  }
-}
+import { readJson } from '@invoq/input';
+import { failed, JSON_NULL, type Outcome, succeeded } from '@invoq/protocol';
 
 /** What an endpoint's answer means. `secret` is cut out of errors, since endpoints like to quote a bad key. */
 export function outcomeOfResponse(status: number, body: Uint8Array, secret?: string): Outcome {
   const json = readJson(body);
   if (status < 300) {
     if (json.ok) return succeeded(json.text);
+    if (new TextDecoder().decode(body).trim() === '') return succeeded(JSON_NULL);
     return failed({
       code: 'invalid_response',
       message: `The endpoint answered ${status} with a body that is not JSON`,

@@ -11,7 +11,7 @@ const BRIEF_IDLE_MS = 2;
 const MAX_REMEMBERED_ORIGINS = 1000;
 
 /** Whether the other side closed or reset the connection. */
-export function isHangUp(error: unknown): boolean {
+function isHangUp(error: unknown): boolean {
   return ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'].includes(Object(error).code);
 }
 

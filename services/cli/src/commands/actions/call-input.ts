@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { decodeText, describeFileFault, InputError } from '@invoq/input';
+import { decodeText, describeFileFault, InputError, readJson } from '@invoq/input';
 
 export interface DataFlags {
   readonly data?: string;
@@ -38,12 +38,6 @@ async function readBounded(source: Readable): Promise<Buffer> {
 export function brokenJsonWarning(input: string, { data = '', dataFile }: DataFlags): string | undefined {
   const isJsonFile = /^@.*\.json$/i.test(dataFile === undefined ? data : `@${dataFile}`);
   if (!isJsonFile && !/^\s*'?[{[]/.test(input)) return undefined;
-  try {
-    JSON.parse(input);
-    return undefined;
-  } catch (error) {
-    const lineOf = (_match: string, at: string) => `on line ${input.slice(0, Number(at)).split('\n').length}`;
-    const cause = (error as Error).message.replace(/(?:in JSON )?at position (\d+).*/s, lineOf);
-    return `input was sent as a string, because it is not valid JSON: ${cause}`;
-  }
+  const json = readJson(input);
+  return json.ok ? undefined : `input was sent as a string, because it is not valid JSON: ${json.reason}`;
 }

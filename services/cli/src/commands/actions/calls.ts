@@ -1,4 +1,5 @@
 import type { AsyncReply, CallError, CallQuery, CallReply } from '@invoq/api';
+import { stringIn } from '@invoq/input';
 import { type ApiClient, type ApiReply, Refusal, route } from '../api-client.ts';
 import { Exit } from '../terminal/exit.ts';
 import { note, present, relay, say } from '../terminal/output.ts';
@@ -80,7 +81,7 @@ function showAnswer({ text }: ApiReply, { verbose, json }: AnswerFlags): void {
   if (reply.Error) throw new Error(describeError(reply.Error));
   if (json) return;
   // As with a raw call over HTTP, a string is the answer itself and comes without quotes.
-  const answer: string = reply.Result.trimStart().startsWith('"') ? JSON.parse(reply.Result) : reply.Result;
+  const answer = stringIn(reply.Result) ?? reply.Result;
   relay(answer.endsWith('\n') ? answer : `${answer}\n`);
 }
 

@@ -23,7 +23,7 @@ const NOT_AN_ENTRY = /(^|\/)(test_|\.|setup\.py$|conftest\.py$)|(_test|\.test|\.
 export const isTypeScript = (file: string) => /\.([cm]?ts|tsx)$/.test(file);
 export const stemOf = (file: string) => file.replace(/\.[^./]+$/, '');
 
-export function languageOf(file: string): Language | undefined {
+function languageOf(file: string): Language | undefined {
   if (file.endsWith('.py')) return 'python';
   return /\.[cm]?js$/.test(file) || isTypeScript(file) ? 'node' : undefined;
 }

@@ -18,7 +18,7 @@ const isMapOfObjects = (value: unknown): value is Record<string, object> =>
   isMapping(value) && Object.keys(value).length > 0 && Object.values(value).every(isMapping);
 
 /** iii's written protocol also gives a format as a map from each required field to that field's schema. */
-export function asJsonSchema(format: unknown): unknown {
+function asJsonSchema(format: unknown): unknown {
   if (!isMapOfObjects(format) || isMapOfObjects(format.properties)) return format;
   return { type: 'object', properties: format, required: Object.keys(format) };
 }

@@ -2,6 +2,15 @@ import { isUtf8 } from 'node:buffer';
 
 const NOT_ASCII = /\P{ASCII}/u;
 
+/** These describe the connection, which is the gateway's and no function's. */
+export const FRAMING: ReadonlySet<string> = new Set([
+  'Connection',
+  'Keep-Alive',
+  'Trailer',
+  'Transfer-Encoding',
+  'Upgrade',
+]);
+
 /** `content-MD5` is `Content-Md5`. */
 export function canonicalName(name: string): string {
   return name.toLowerCase().replace(/(?<=^|-)[a-z]/g, (letter) => letter.toUpperCase());

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { withoutFolders } from './errors.ts';
+import { withoutFolders } from './disclosure.ts';
 
 it.each([
   ['at run (/srv/code/index.js:1:2)', 'at run (index.js:1:2)'],
