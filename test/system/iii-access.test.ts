@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { selfSigned } from '../support/certificates.ts';
 import { type FrameHandler, IiiSocket, iiiWorker } from '../support/iii.ts';
 import { type Engine, request, start } from '../support/index.ts';
 
@@ -128,4 +129,13 @@ describe('a worker token with a prefix', () => {
     await provider.sync();
     expect(provider.frames).toEqual([]);
   });
+});
+
+it('serves the worker port over TLS, and only so', async () => {
+  const { cert, certFile, keyFile } = selfSigned();
+  const flags = { nats: engine.nats, token: ADMIN, 'tls-cert': certFile, 'tls-key': keyFile };
+  const adapter = await start('worker-adapter', flags);
+  await iiiWorker(adapter.workers, { sealed: () => 'over TLS' }, { token: ADMIN, ca: cert });
+  expect((await request(engine, '/invoke/sealed', {})).json.Result).toBe('"over TLS"');
+  await expect(iiiWorker(adapter.workers.replace('wss:', 'ws:'), {}, { token: ADMIN })).rejects.toThrow();
 });

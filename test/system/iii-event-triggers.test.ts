@@ -87,6 +87,26 @@ describe('cron', () => {
     await expect.poll(() => worker.seen.calls).toBeGreaterThan(1);
   });
 
+  it('does not overlap a run that the scheduler before it began', async () => {
+    const first = await start('up');
+    const { open, opened } = gate();
+    const worker = await iiiWorker(first.workers, { long: () => opened });
+    const clock = await iiiWorker(first.workers, { clock: () => 1 });
+    // Ownership is by hash, so of this many some move to the newcomer.
+    const BINDINGS = 24;
+    for (let metadata = 0; metadata < BINDINGS; metadata++)
+      await worker.bind('cron', 'long', EVERY_SECOND, { metadata });
+    await until('every run', () => worker.seen.running === BINDINGS);
+
+    await start('scheduler', { nats: first.nats });
+    await clock.bind('cron', 'clock', EVERY_SECOND);
+    await until('three ticks', () => clock.seen.calls >= 3);
+    expect(worker.seen.calls).toBe(BINDINGS);
+    open();
+    await until('the runs to go on', () => worker.seen.calls >= 2 * BINDINGS);
+    await first.child.stop();
+  });
+
   it.each([
     [{ expression: 'every day' }, 'expression'],
     [{ expression: '0 0 30 2 *' }, 'matches no time'],
@@ -95,6 +115,42 @@ describe('cron', () => {
     const worker = await iiiWorker(engine.workers, { f: () => 1 });
     expect((await worker.bind('cron', 'f', config)).error.message).toContain(cause);
   });
+});
+
+it('serves a lasting route in every area, and fires other triggers only in the area that made them', async () => {
+  const edge = await start('up', { nats: engine.nats, area: 'edge' });
+  const heard: string[] = [];
+  const handlersIn = (area: string) => ({
+    where: () => area,
+    note: (_input: unknown, { metadata }: Frame) => heard.push(`${metadata} in ${area}`),
+  });
+  const home = await iiiWorker(engine.workers, handlersIn('default'));
+  const away = await iiiWorker(edge.workers, handlersIn('edge'));
+  const get = async ({ http }: Engine, path: string) => (await fetch(http + path)).json();
+
+  await away.bind('http', 'where', { api_path: '/edge-only' });
+  const route = await request(engine, '/triggers', { Type: 'http', Function: 'where', Config: { api_path: '/any' } });
+  const Config = { topic: 'across' };
+  const lasting = await request(engine, '/triggers', {
+    Type: 'subscribe',
+    Function: 'note',
+    Config,
+    Metadata: 'lasting',
+  });
+  await expect.poll(async () => (await request(edge, '/triggers?function=note')).json).toHaveLength(1);
+  expect([await get(engine, '/any'), await get(edge, '/any')]).toEqual(['default', 'edge']);
+  expect(await get(edge, '/edge-only')).toBe('edge');
+  expect(await get(engine, '/edge-only')).toMatchObject({ errorType: 'function_not_found' });
+
+  for (const worker of [home, away]) await worker.bind('subscribe', 'note', Config, { metadata: 'own' });
+  await away.call('publish', { ...Config, data: 1 });
+  await until('the event', () => heard.length >= 3);
+  await Promise.all([home.call('where'), away.call('where')]);
+  expect(heard.sort()).toEqual(['lasting in default', 'own in default', 'own in edge']);
+
+  for (const { json } of [route, lasting]) await request(edge, `/triggers/${json.Id}`, undefined, { method: 'DELETE' });
+  await expect.poll(() => get(engine, '/any')).toMatchObject({ errorType: 'function_not_found' });
+  await Promise.all([home.close(), edge.child.stop()]);
 });
 
 describe('subscribe', () => {

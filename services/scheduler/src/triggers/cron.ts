@@ -31,13 +31,14 @@ function everyTick(schedule: Schedule, onTick: (tickMs: number) => void): () => 
 /** Every scheduler keeps time for every binding, and the one that owns it at a tick fires it. */
 export function startCron(platform: Platform, firing: Firing): () => void {
   const { bindings, directory } = platform;
-  const running = new Set<string>();
-  const claims = new TickClaims(platform, (key) => running.has(key));
+  /** The tick that each binding is claiming or running. */
+  const running = new Map<string, number>();
+  const claims = new TickClaims(platform, (key) => running.get(key));
 
   /** On time, ownership alone decides while the store is away. A late tick needs proof that nobody has run it. */
   async function run(binding: Binding, key: string, tickMs: number, isLate: boolean): Promise<void> {
     if (running.has(key)) return;
-    running.add(key);
+    running.set(key, tickMs);
     try {
       const claim = await claims.claim(key, tickMs);
       if (claim === 'lost' || (claim === 'unknown' && isLate)) return;

@@ -13,7 +13,8 @@ interface LastTick {
   readonly member: string;
 }
 
-const isCronRunning = procedure<{ key: string }, boolean>('cron.running');
+/** Two schedulers that are after the same tick must not both give way: the store decides between them. */
+const isOnAnotherTick = procedure<{ key: string; tickMs: number }, boolean>('cron.running');
 
 /** A claim must outlast the longest run. */
 const CLAIM_TTL_MS = 2 * MAX_DURATION_MS;
@@ -24,10 +25,10 @@ export class TickClaims {
   readonly #platform: Platform;
   readonly #bucket: Bucket;
 
-  constructor(platform: Platform, isRunning: (key: string) => boolean) {
+  constructor(platform: Platform, runningTick: (key: string) => number | undefined) {
     this.#platform = platform;
     this.#bucket = new Bucket(platform.jetStream, 'invoq-cron', { ttlMs: CLAIM_TTL_MS });
-    platform.bus.provide(isCronRunning, ({ key }) => isRunning(key));
+    platform.bus.provide(isOnAnotherTick, ({ key, tickMs }) => (runningTick(key) ?? tickMs) !== tickMs);
   }
 
   /** `unknown` when the store does not answer in time. A tick that would overlap another scheduler's run is `lost`. */
@@ -39,7 +40,8 @@ export class TickClaims {
       const last: LastTick | undefined = entry?.text === undefined ? undefined : JSON.parse(entry.text);
       if (last && last.tickMs >= tickMs) return 'lost';
       const runner = last && last.member !== bus.id && directory.members.has(last.member) ? last.member : undefined;
-      const overlaps = runner && (await bus.ask({ member: runner }, isCronRunning, { key }).catch(() => false));
+      const overlaps =
+        runner && (await bus.ask({ member: runner }, isOnAnotherTick, { key, tickMs }).catch(() => false));
       // A skipped tick is recorded too, so that nobody makes up for it.
       const text = toJson({ format: FORMAT, tickMs, member: overlaps ? runner : bus.id } satisfies LastTick);
       const write = entry ? this.#bucket.update(storedKey, text, entry.revision) : this.#bucket.create(storedKey, text);
