@@ -38,11 +38,16 @@ it('merges any query under any object', () => {
   fc.assert(property, { seed: 1 });
 });
 
-it('wraps any bytes in a valid envelope', () => {
-  const property = fc.property(
-    fc.uint8Array(),
-    (bytes) => 'body' in JSON.parse(envelopeInput(request(Buffer.from(bytes)))),
-  );
+it('loses no byte of a body that is not JSON', () => {
+  const body = fc.oneof(fc.uint8Array(), fc.string({ unit: 'grapheme' })).map((given) => Buffer.from(given));
+  const property = fc.property(body, fc.constantFrom('application/json', 'image/png'), (bytes, type) => {
+    const envelope = JSON.parse(envelopeInput(request(bytes, { headers: { 'content-type': type } })));
+    const { raw_body = '', raw_body_base64 = '' } = envelope;
+    return (
+      envelope.body !== null ||
+      bytes.equals(Buffer.concat([Buffer.from(raw_body), Buffer.from(raw_body_base64, 'base64')]))
+    );
+  });
   fc.assert(property, { seed: 1 });
 });
 

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { readJson, stringIn } from '@invoq/input';
 import { InvoqError, JSON_NULL, type JsonText, jsonMembers, jsonObject, toJson } from '@invoq/protocol';
 import { decodeSegment } from './route.ts';
@@ -45,15 +46,18 @@ function describe({ method, parameters, query, headers }: HttpRequest) {
   return { method, path_params: Object.fromEntries(parameters), query_params: Object.fromEntries(query), headers };
 }
 
-/** iii offers a body that is not JSON on a channel. Invoq has none, so it adds the text as `raw_body`. */
+/** iii offers a body that is not JSON on a channel. Invoq has none, so it adds the body itself. */
 export function envelopeInput(request: HttpRequest): JsonText {
   const { method, path, headers, body } = request;
   const isJson = /^\s*application\/([\w.-]+\+)?json\s*(;|$)/i.test(headers['content-type'] ?? '');
   const json = isJson ? readJson(body) : undefined;
-  const raw_body = json?.ok || body.length === 0 ? undefined : body.toString();
-  const envelope = { path, ...describe(request), trigger: { type: 'http', path, method }, raw_body };
+  const raw = json?.ok || body.length === 0 ? undefined : rawBody(body);
+  const envelope = { path, ...describe(request), trigger: { type: 'http', path, method }, ...raw };
   return jsonObject(envelope, { body: json?.ok ? json.text : JSON_NULL });
 }
+
+const rawBody = (body: Buffer) =>
+  isUtf8(body) ? { raw_body: body.toString() } : { raw_body_base64: body.toString('base64') };
 
 const badAnswer = (reason: string) =>
   new InvoqError('execution_error', `The function's result is not an HTTP response: ${reason}`);

@@ -37,6 +37,9 @@ export const apiPathSchema = z
   .trim()
   .max(MAX_PATH_LENGTH)
   .regex(/^[^?#\p{Cc}]*$/u, 'must be a path, without ? or #')
+  // Other routers give these a meaning. Taken as fixed text, the route would be confirmed and never match.
+  .refine((path) => !/(^|\/)\{.*\}(\/|$)/.test(path), 'write a parameter as :id, not {id}')
+  .refine((path) => !/(^|\/)\*/.test(path), 'has no wildcards; write a parameter as :id, or a star as %2A')
   .refine((path) => !parametersOf(path).includes(':'), 'a parameter needs a name, as in :id')
   .refine((path) => new Set(parametersOf(path)).size === parametersOf(path).length, 'names a parameter twice');
 
