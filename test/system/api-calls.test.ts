@@ -51,6 +51,10 @@ describe('/invoke', () => {
     expect(resultOf(await post('/invoke/wire', body, { 'content-type': 'text/xml' }))).toBe(`[${BIG}]`);
   });
 
+  it('takes an empty query value as not given', async () => {
+    expect((await request(engine, '/invoke/echo?tag=', {})).status).toBe(200);
+  });
+
   it.each(['', ' \r\n', '{}', '{"Params":null}'])('takes %j as no parameters', async (body) => {
     expect(resultOf(await post('/invoke/echo', body))).toEqual({});
   });

@@ -113,6 +113,8 @@ it.each<[string, Files, string[]?]>([
   ['invoq.yaml: memory-mb: must be a number', { 'invoq.yaml': 'memory-mb: lots' }],
   ['at line 2, column 1', { 'invoq.yaml': 'env:\n\tA: b' }],
   ['invoq.yaml: the text is not valid UTF-8 on line 2', { 'invoq.yaml': Buffer.from('env:\n  A: é', 'latin1') }],
+  ['index.js is saved as UTF-16LE', { 'index.js': Buffer.from(`\ufeff${ONE}`, 'utf16le') }],
+  ['a.py is saved as UTF-16LE', { 'a.py': Buffer.from('\ufeffrun = 1', 'utf16le') }, ['--handler', 'a.run']],
   ['env: UNSET has no value', { 'invoq.yaml': 'env: [UNSET]' }],
   ['--retries: must be a number', {}, ['--retries', 'x']],
   ['index.ts:2:7: Expected', { 'index.ts': 'export function handler() {}\nconst = 1' }],

@@ -226,6 +226,12 @@ it('adds a trigger once, lists it and removes it', async () => {
   expect((await put()).ok).toBe(false);
 });
 
+it('warns of a trigger whose function does not exist', async () => {
+  const { code, stdout, stderr } = await invoq('trigger', 'add', 'ehco', '--subscribe', 'slips');
+  expect([code, stderr]).toEqual([0, expect.stringContaining("no function 'ehco'")]);
+  await output('trigger', 'remove', stdout.trim());
+});
+
 it('creates, lists and revokes a token', async () => {
   const token = (await output('token', 'create', '--prefix', 'ec', '--name', 'ci', '--expires', '2h')).trim();
   expect(await output('invoke', 'echo', '-d', '1', '--token', token)).toBe('[1]\n');

@@ -4,7 +4,10 @@ import { decimal, flag, jsonText, whole } from './fields.ts';
 
 /** `POST /invoke/{name}` */
 export const invokeRequest = z.object({
-  Params: z.record(z.string(), z.unknown(), 'must be a JSON object').optional().describe("The function's input"),
+  Params: z
+    .record(z.string(), z.unknown(), 'must be a JSON object; POST /call/<name> takes any other input')
+    .optional()
+    .describe("The function's input"),
   CanDoOffloading: flag().default(true),
   Async: flag().default(false),
   QoSClass: whole(0, 999).default(0).describe('0 standard, 1 performance, 2 availability'),

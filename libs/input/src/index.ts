@@ -1,4 +1,4 @@
 export { HEADER_NAME, HEADER_VALUE } from './headers.ts';
 export { readJson, stringIn } from './json.ts';
 export { closest, didYouMean, foldKey, matchKeys } from './keys.ts';
-export { decodeText, describeFileFault, InputError } from './text.ts';
+export { decodeText, describeFileFault, InputError, wideEncodingOf } from './text.ts';

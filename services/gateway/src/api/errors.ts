@@ -28,7 +28,8 @@ export function sendFailure(response: ServerResponse, failure: Failure, details:
   const cause = type && !failure.message.startsWith(type) ? `${type}: ${failure.message}` : failure.message;
   const headline = sentences?.[kind] ? `${sentences[kind]} ${cause}` : cause;
   const output = report?.output && `Output:\n${report.output}`;
-  const parts = [headline, failure.stacktrace, output].flatMap((part) => (part ? `${part.trimEnd()}\n` : []));
+  const stack = failure.stacktrace?.trim() === cause ? undefined : failure.stacktrace;
+  const parts = [headline, stack, output].flatMap((part) => (part ? `${part.trimEnd()}\n` : []));
 
   setFailureHeaders(response, failure, report);
   if (kind === 'unauthorized') response.setHeader('WWW-Authenticate', 'Bearer');

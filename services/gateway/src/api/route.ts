@@ -77,8 +77,9 @@ export function jsonRoute<Query, Body, Reply>(route: JsonRoute<Query, Body, Repl
   };
 }
 
+/** An empty value is "not given", as on the public port: `?tag=$TAG` works with no tag set. */
 export function readQuery<Fields>(schema: z.ZodObject & z.ZodType<Fields>, search: string): Fields {
-  return readFields(schema, Object.fromEntries(new URLSearchParams(search)));
+  return readFields(schema, Object.fromEntries([...new URLSearchParams(search)].filter(([, value]) => value !== '')));
 }
 
 export const isoTime = (unixMs: number) => new Date(unixMs).toISOString();

@@ -1,6 +1,6 @@
 import type { TriggerInfo, TriggerReply } from '@invoq/api';
 import { describeIssues } from '@invoq/protocol';
-import { type ApiClient, route } from '../api-client.ts';
+import { type ApiClient, Refusal, route } from '../api-client.ts';
 import { Exit } from '../terminal/exit.ts';
 import { note, present, say, show } from '../terminal/output.ts';
 import { fingerprint, putTrigger, triggerSchema } from '../trigger-spec.ts';
@@ -12,6 +12,11 @@ export async function add(api: ApiClient, name: string, flags: { id?: string; js
   if (!parsed.success) throw new Exit('usage', describeIssues(parsed.error));
   const reply = await putTrigger(api, id ?? fingerprint(name, parsed.data), name, parsed.data);
   present<TriggerReply>(reply, { json }, ({ Id }) => say(Id));
+  // The function's worker may only be away, so this is no failure. More often it is a slip.
+  await api.get(route`/functions/${name}`).catch((error) => {
+    if (error instanceof Refusal && error.reply.status === 404)
+      note(`invoq: There is no function '${name}' now; the trigger will fail until there is`);
+  });
 }
 
 export async function list(api: ApiClient, name: string | undefined, flags: { json?: boolean }): Promise<void> {

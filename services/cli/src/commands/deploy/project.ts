@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, posix, resolve } from 'node:path';
-import { InputError } from '@invoq/input';
+import { InputError, wideEncodingOf } from '@invoq/input';
 import { messageOf, parseJson, parseRuntime } from '@invoq/protocol';
 import { type Entry, findEntry, guessEntry, stemOf } from './entry.ts';
 import { listFiles } from './files.ts';
@@ -39,9 +39,12 @@ export function readProject(source: Source, flags: Manifest): Project {
 
   const files = file === undefined ? listFiles(folder, settings.exclude) : [file];
   const language = parseRuntime(settings.runtime ?? '')?.language;
-  if (settings.handler !== undefined)
-    return { name, settings, files, entry: findEntry(settings.handler, files, language) };
-  const read = (path: string) => readFileSync(join(folder, path), 'utf8').replace(/^\ufeff/, '');
+  const read = (path: string) => readSource(join(folder, path));
+  if (settings.handler !== undefined) {
+    const entry = findEntry(settings.handler, files, language);
+    if (entry) read(entry.file);
+    return { name, settings, files, entry };
+  }
   const favourites = [
     ...(files.includes('package.json') ? mainOf(read('package.json')) : []),
     basename(resolve(folder)),
@@ -51,6 +54,14 @@ export function readProject(source: Source, flags: Manifest): Project {
   } catch (error) {
     throw new InputError(`${join(folder, file ?? '')}: ${messageOf(error)}`);
   }
+}
+
+/** PowerShell's `>` writes UTF-16, which neither Node nor Python can load. */
+function readSource(path: string): string {
+  const bytes = readFileSync(path);
+  const encoding = wideEncodingOf(bytes);
+  if (encoding) throw new InputError(`${basename(path)} is saved as ${encoding.toUpperCase()}; save it as UTF-8`);
+  return bytes.toString().replace(/^\ufeff/, '');
 }
 
 /** A file takes the `invoq.yaml` beside it, unless that describes a handler in another file. */
