@@ -30,9 +30,12 @@ export class JobResults {
     return (await this.#results.create(`result.${result.id}`, encodeJobResult(result))) !== undefined;
   }
 
-  /** Clears the way for a new run under the same id. */
-  async forget(jobId: string): Promise<void> {
-    await Promise.all([this.#results.delete(`result.${jobId}`), this.#results.delete(`progress.${jobId}`)]);
+  /** Clears the way for a new run under the same id, unless someone else has begun one and it has a result. */
+  async forget({ job }: DeadJob): Promise<void> {
+    const stored = await this.#results.get(`result.${job.id}`);
+    if (stored?.text === undefined || decodeJobResult(stored.text).acceptedAt !== job.acceptedAt) return;
+    await this.#results.delete(`progress.${job.id}`);
+    await this.#results.delete(stored.key, stored.revision);
   }
 
   async progress(jobId: string): Promise<JobProgress | undefined> {

@@ -41,6 +41,8 @@ export class Call implements Ticket {
   startedAt = 0;
   /** It is offloaded once at most. */
   mayOffload: boolean;
+  /** It was sent to a scheduler of another area that had left, which does not count as that once. */
+  hasMissedPeer = false;
   workersLost = 0;
   /** Called each time it is given to a worker. */
   onStart: (() => void) | undefined;

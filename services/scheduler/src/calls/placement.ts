@@ -70,12 +70,13 @@ export class Placement {
     if (mayOffload) {
       const asking = hasAsked ? undefined : this.#offloader.askFirst(call, local, now);
       if (asking) return void asking.then(() => call.isDone || this.place(call, absence, true));
-      const onRefusal = (outcome: Outcome) => (obstacle ? call.answer(outcome) : this.place(call));
+      const onRefusal = (outcome: Outcome) =>
+        obstacle && !call.mayOffload ? call.answer(outcome) : this.place(call, absence);
       if (this.#offloader.tryOffload(call, local, now, onRefusal)) return;
       if (prefersElsewhere && this.dispatcher.tryStart(call, now)) return;
     }
 
-    if (obstacle) call.answer(failed(obstacle));
+    if (obstacle) call.answer(failed((absence && this.#offloader.outageOf(call)) ?? obstacle));
     else if (!local.isInTime) this.#shed(call, 'forecast', now);
     else this.#enqueue(call, now);
   }

@@ -5,10 +5,10 @@ import { attemptNumber, NO_PROGRESS, nextStep } from './attempts.ts';
 const failing = (code, report = { node: 'w1' }) => failed({ code, message: '' }, report);
 
 /** The delays before each retry of a job that always ends this way. */
-function delaysFor(outcome, retries, random = () => 1) {
+function delaysFor(outcome, retries, random = () => 1, progressTtlMs = 86_400_000) {
   const delays = [];
   for (let progress = NO_PROGRESS; delays.length < 50; ) {
-    const step = nextStep(outcome, progress, { retries, backoffMs: 1000 }, random);
+    const step = nextStep(outcome, progress, { retries, backoffMs: 1000, progressTtlMs }, random);
     if (step.action === 'finish') break;
     delays.push(step.delayMs);
     progress = step.progress;
@@ -25,6 +25,10 @@ it("retries a function's own error with backoff and jitter", () => {
   expect(delaysFor(failing('timeout'), 3)).toEqual([1000, 2000, 4000]);
   expect(delaysFor(failing('overloaded'), 3, () => 0)).toEqual([500, 1000, 2000]);
   expect(delaysFor(failing('execution_error'), 20).at(-1)).toBe(300_000);
+});
+
+it('retries before the count of attempts expires', () => {
+  expect(delaysFor(failing('timeout'), 4, () => 1, 5000)).toEqual([1000, 2000, 2500, 2500]);
 });
 
 it('gives a job five attempts whose workers are lost', () => {

@@ -16,6 +16,8 @@ export type NextStep =
 export interface RetryTerms {
   readonly retries: number;
   readonly backoffMs: number;
+  /** How long a job's progress is kept. A longer wait would lose count of its attempts. */
+  readonly progressTtlMs: number;
 }
 
 /** Every delivery was an attempt unless it is on record as unused, so one that died with its scheduler counts too. */
@@ -40,7 +42,7 @@ export function nextStep(outcome: Outcome, progress: JobProgress, terms: RetryTe
   const isFinal = !wasStarted && (code === 'function_not_found' || code === 'payload_too_large');
   if (isFinal || progress.failures >= terms.retries) return { action: 'finish' };
 
-  const ceilingMs = Math.min(LONGEST_BACKOFF_MS, terms.backoffMs * 2 ** progress.failures);
+  const ceilingMs = Math.min(LONGEST_BACKOFF_MS, terms.progressTtlMs / 2, terms.backoffMs * 2 ** progress.failures);
   const delayMs = ceilingMs * (0.5 + random() / 2);
   return { action: 'retry', progress: { ...progress, failures: progress.failures + 1 }, delayMs };
 }

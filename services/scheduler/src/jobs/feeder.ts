@@ -1,6 +1,7 @@
 import type { Platform } from '@invoq/platform';
 import { consumerOf, type JobLine, type JobQueue } from '@invoq/registry';
 import type { Catalog } from '../calls/catalog.ts';
+import type { Lane } from '../core/model.ts';
 import type { Scaler } from '../scaling/scaler.ts';
 import type { JobRunner } from './runner.ts';
 
@@ -82,13 +83,20 @@ export class Feeder {
 
   /** The free slots, and one job more: it stands in the queue and claims the share that jobs are guaranteed. */
   #room(): number {
-    const { catalog, scaler } = this.#parts;
-    const { functionId } = this.line;
-    const target = catalog.find(functionId);
+    const target = this.#parts.catalog.find(this.line.functionId);
     if (!target) return this.isOrphaned ? AHEAD_OF_INSTANCES - this.#held : 0;
-    const { lane, version } = target;
-    if (version && scaler.appraise(functionId, version)) return 0;
+    const lane = target.version ? this.#runnableLane() : target.lane;
+    if (!lane) return 0;
     const slots = lane.freeSlots + Math.min(lane.spareSlots, AHEAD_OF_INSTANCES) + 1;
     return Math.min(slots - this.#waiting, lane.slots + MOST_SETTLING - this.#held);
+  }
+
+  /** That of the newest version that can run here. Jobs keep their version, so an upload that cannot must not stop them. */
+  #runnableLane(): Lane | undefined {
+    const { catalog, scaler } = this.#parts;
+    const { functionId } = this.line;
+    const versions = this.#platform.functions.get(functionId)?.versions;
+    const version = versions?.findLast((candidate) => !scaler.appraise(functionId, candidate));
+    return version && catalog.targetOf(functionId, version).lane;
   }
 }

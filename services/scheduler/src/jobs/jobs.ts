@@ -21,6 +21,9 @@ import { JobRunner, type RunnerParts } from './runner.ts';
 const MAX_DUPLICATE_WINDOW_MS = 120_000;
 const FULL_QUEUE_RETRY_MS = 5000;
 
+const asCall = (invocation: Invocation, tier: Tier) =>
+  new Call(invocation, absentTarget(), tier, performance.now(), () => {});
+
 /** Async calls: accepts them into the store, and answers questions about them. */
 export class Jobs {
   readonly queue: JobQueue;
@@ -52,14 +55,14 @@ export class Jobs {
 
   /** Answers with the `ReqId` once the broker has stored the job. A `Failure` says why this area lacks the function. */
   async submit(invocation: Invocation, tier: Tier, target: Target | Failure): Promise<Outcome> {
-    if ('code' in target) return (await this.#submitElsewhere(invocation, tier)) ?? failed(target);
+    if ('code' in target) return this.#submitElsewhere(invocation, tier, target);
     const { functionId, options } = invocation;
     const obstacle = target.version && this.#parts.placement.scaler.appraise(functionId, target.version);
     if (obstacle) {
-      const elsewhere = await this.#submitElsewhere(invocation, tier);
+      const elsewhere = await this.#parts.offloader.submitElsewhere(asCall(invocation, tier));
+      if (elsewhere) return elsewhere;
       // With no adapter at all one may be restarting, so the job can wait. With none that fits, it would wait for ever.
-      if (elsewhere || this.#platform.directory.serving('worker-adapter').length > 0)
-        return elsewhere ?? failed(obstacle);
+      if (this.#platform.directory.serving('worker-adapter').length > 0) return failed(obstacle);
     }
 
     const { tracer, settings } = this.#platform;
@@ -98,6 +101,12 @@ export class Jobs {
     }
   }
 
+  /** Takes no more jobs from the store, and gives back those that have not started. It still accepts new ones. */
+  stop(): void {
+    this.lines.stop();
+    this.runner.drain();
+  }
+
   ownBacklog(): JobBacklog[] {
     const owned = this.lines.all.filter(({ line }) => this.#platform.directory.owns(line.functionId));
     return owned.flatMap(({ line, backlog }) => this.#describe(line, backlog));
@@ -107,10 +116,10 @@ export class Jobs {
     return jobs === 0 ? [] : [{ functionId, qos: this.#parts.classes.forJob(qosId).name, jobs }];
   }
 
-  #submitElsewhere(invocation: Invocation, tier: Tier): Promise<Outcome | undefined> {
-    return this.#parts.offloader.submitElsewhere(
-      new Call(invocation, absentTarget(), tier, performance.now(), () => {}),
-    );
+  async #submitElsewhere(invocation: Invocation, tier: Tier, absence: Failure): Promise<Outcome> {
+    const { offloader } = this.#parts;
+    const call = asCall(invocation, tier);
+    return (await offloader.submitElsewhere(call)) ?? failed(offloader.outageOf(call) ?? absence);
   }
 
   #add(job: Job, messageId?: string): Promise<void> {
@@ -152,11 +161,15 @@ export class Jobs {
     if (!target && dead.job.versionId !== undefined) {
       throw new InvoqError('function_not_found', `'${dead.job.functionId}' has been deleted; deploy it again first`);
     }
-    await jobResults.forget(reqId);
-    await this.#add(
-      { ...dead.job, versionId: target?.version?.id, acceptedAt: Date.now() },
-      `${reqId}:${dead.revision}`,
-    );
+    await jobResults.forget(dead);
+    try {
+      const job = { ...dead.job, versionId: target?.version?.id, acceptedAt: Date.now() };
+      await this.#add(job, `${reqId}:${dead.revision}`);
+    } catch (error) {
+      // The queue certainly did not take it, so its failure is its result again.
+      if (failureOf(error).code === 'overloaded') await jobResults.store(dead.result);
+      throw error;
+    }
     await jobResults.discard(dead);
     return null;
   }

@@ -103,7 +103,7 @@ export class JobLines {
         if (backlog > 0) feeder.activeAt = performance.now();
       }
       for (const feeder of this.all) {
-        if (!seen.has(feeder) && startedAt - feeder.activeAt > IDLE_LINE_MS / 2) this.#forget(feeder);
+        if (!seen.has(feeder)) await this.#restore(feeder, startedAt);
         else if (this.#platform.directory.owns(feeder.line.functionId)) await this.#tend(feeder, startedAt);
       }
     } catch (error) {
@@ -125,7 +125,21 @@ export class JobLines {
     this.#forget(feeder);
     await queue.stream.deleteConsumer(consumerOf(feeder.line));
     // Another scheduler may have added a job in between.
-    if (await queue.oldest(functionId, qosId)) await this.append(feeder.line, async () => {});
+    if (await queue.oldest(functionId, qosId)) await this.#reopen(feeder.line);
+  }
+
+  /** The line's consumer is gone. A scheduler that owned it for a moment may have taken it for idle. */
+  async #restore(feeder: Feeder, surveyedAt: number): Promise<void> {
+    if (feeder.activeAt >= surveyedAt) return;
+    const { functionId, qosId } = feeder.line;
+    this.#opened.delete(feeder);
+    feeder.backlog = 0;
+    if (await this.#parts.queue.oldest(functionId, qosId)) await this.#reopen(feeder.line);
+    else if (surveyedAt - feeder.activeAt > IDLE_LINE_MS / 2) this.#forget(feeder);
+  }
+
+  #reopen(line: JobLine): Promise<void> {
+    return this.append(line, async () => {});
   }
 
   #forget(feeder: Feeder): void {

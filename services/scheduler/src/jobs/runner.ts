@@ -1,9 +1,8 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import type { Delivery } from '@invoq/bus';
 import { rejuvenated } from '@invoq/churn';
 import type { Platform } from '@invoq/platform';
-import { failed, failureOf, messageOf, type Outcome, refused } from '@invoq/protocol';
-import { decodeJob, emitEngineEvent, type Job, type JobProgress, type JobResult, versionById } from '@invoq/registry';
+import { messageOf, type Outcome, refused } from '@invoq/protocol';
+import { decodeJob, type Job, versionById } from '@invoq/registry';
 import { traceIdOf } from '@invoq/telemetry';
 import { Call, type Target } from '../calls/call.ts';
 import type { Catalog } from '../calls/catalog.ts';
@@ -11,6 +10,7 @@ import type { Placement } from '../calls/placement.ts';
 import type { QosClasses } from '../core/classes.ts';
 import type { Observer } from '../observe/observer.ts';
 import { attemptNumber, NO_PROGRESS, nextStep } from './attempts.ts';
+import { persist, recordResult } from './ledger.ts';
 
 export interface RunnerParts {
   readonly classes: QosClasses;
@@ -33,7 +33,6 @@ interface Held {
   call?: Call;
 }
 
-const STORE_RETRY_MS = 500;
 const UNREADABLE_RETRY_MS = 60_000;
 const HANDED_BACK = refused('unavailable', 'The scheduler is shutting down');
 
@@ -106,45 +105,47 @@ export class JobRunner {
 
   /** Returns whether the job has left the queue. */
   async #settle(held: Held, stopWaiting: () => void): Promise<boolean> {
-    const { jobResults, settings } = this.#platform;
-    const { job } = held;
-    const { deliveries, sequence } = held.delivery;
     try {
-      const isRepeat = deliveries > 1;
-      if ((isRepeat || job.keyed) && (await this.#persist(() => jobResults.get(job.id)))) {
-        held.delivery.ack();
-        return true;
-      }
-      const progress = (isRepeat && (await this.#persist(() => jobResults.progress(job.id)))) || NO_PROGRESS;
-      const attempt = attemptNumber(deliveries, progress);
-      const outcome = await this.#attempt(held, attempt, stopWaiting);
-      stopWaiting();
-
-      const terms = {
-        retries: job.options.retries ?? held.call?.target.retries ?? 0,
-        backoffMs: settings.jobBackoffMs,
-      };
-      const step = nextStep(outcome, progress, terms, Math.random);
-      if (step.action === 'retry') {
-        await this.#giveBack(held, deliveries, step.progress, step.delayMs);
-        return false;
-      }
-      const { id, functionId, acceptedAt } = job;
-      await this.#finish(
-        job,
-        { id, functionId, acceptedAt, finishedAt: Date.now(), attempts: attempt, outcome },
-        isRepeat,
-      );
+      const retryInMs = await this.#advance(held, stopWaiting);
       // Only now: a crash before this costs a redelivery, whereas the other order could lose the result.
-      held.delivery.ack();
-      return true;
+      if (retryInMs === undefined) held.delivery.ack();
+      else held.delivery.giveBack(retryInMs);
+      return retryInMs === undefined;
     } catch (error) {
-      this.#platform.log.error({ err: error, invocation_id: job.id }, 'Cannot settle a job; it stays in the queue');
+      const fields = { err: error, invocation_id: held.job.id };
+      this.#platform.log.error(fields, 'Cannot settle a job; it stays in the queue');
       held.delivery.giveBack(UNREADABLE_RETRY_MS);
       return false;
     } finally {
-      this.#held.delete(sequence);
+      this.#held.delete(held.delivery.sequence);
     }
+  }
+
+  /** Makes one attempt and stores what came of it. Returns the delay before the next, or undefined if there is a result. */
+  async #advance(held: Held, stopWaiting: () => void): Promise<number | undefined> {
+    const { jobResults, settings } = this.#platform;
+    const { id, functionId, acceptedAt, keyed, options } = held.job;
+    const { deliveries } = held.delivery;
+    const isRepeat = deliveries > 1;
+    if ((isRepeat || keyed) && (await persist(() => jobResults.get(id)))) return undefined;
+
+    const progress = (isRepeat && (await persist(() => jobResults.progress(id)))) || NO_PROGRESS;
+    const attempts = attemptNumber(deliveries, progress);
+    const outcome = await this.#attempt(held, attempts, stopWaiting);
+    stopWaiting();
+
+    const retries = options.retries ?? held.call?.target.retries ?? 0;
+    const terms = { retries, backoffMs: settings.jobBackoffMs, progressTtlMs: settings.resultTtlMs };
+    const step = nextStep(outcome, progress, terms, Math.random);
+    if (step.action === 'finish') {
+      const result = { id, functionId, acceptedAt, finishedAt: Date.now(), attempts, outcome };
+      await recordResult(this.#platform, held.job, result, isRepeat);
+      return undefined;
+    }
+    // Deliveries that came while we held the job were no attempts.
+    const unused = step.progress.unused + held.delivery.deliveries - deliveries;
+    await persist(() => jobResults.saveProgress(id, { ...step.progress, unused }));
+    return outcome === HANDED_BACK ? 0 : step.delayMs;
   }
 
   async #attempt(held: Held, attempt: number, onStart: () => void): Promise<Outcome> {
@@ -187,54 +188,7 @@ export class JobRunner {
   /** Only the store's own word makes a job die for lack of its code. A worker's function may always come back. */
   async #fetchTarget(job: Job): Promise<Target | Outcome> {
     if (job.versionId === undefined) return refused('unavailable', `No worker offers '${job.functionId}'`);
-    await this.#persist(() => this.#platform.functions.fetch(job.functionId));
+    await persist(() => this.#platform.functions.fetch(job.functionId));
     return this.#targetOf(job) ?? refused('function_not_found', `'${job.functionId}' was deleted before this job ran`);
-  }
-
-  async #giveBack(held: Held, deliveries: number, progress: JobProgress, delayMs: number): Promise<void> {
-    const unused = progress.unused + held.delivery.deliveries - deliveries;
-    await this.#persist(() => this.#platform.jobResults.saveProgress(held.job.id, { ...progress, unused }));
-    held.delivery.giveBack(this.#isDraining && held.call?.startedAt === 0 ? 0 : delayMs);
-  }
-
-  async #finish(job: Job, result: JobResult, isRepeat: boolean): Promise<void> {
-    const { jobResults, bus } = this.#platform;
-    const { outcome, attempts } = result;
-    // Buried first, so that whoever sees the failure can retry the job.
-    if (!outcome.ok) await this.#persist(() => jobResults.bury(job, result));
-    const isFirst = await this.#persist(() => jobResults.store(result)).catch(async (error) => {
-      if (!outcome.ok) throw error;
-      await this.#finish(job, { ...result, outcome: failed(failureOf(error)) }, isRepeat);
-    });
-    if (isFirst === undefined) return;
-    if (isRepeat || !isFirst) await this.#persist(() => this.#unburyIfSucceeded(job.id));
-    if (!isFirst) return;
-
-    const event = { ReqId: job.id, function_id: job.functionId, attempts };
-    if (outcome.ok) emitEngineEvent(bus, 'engine.job.completed', event);
-    else
-      emitEngineEvent(bus, 'engine.job.dead', {
-        ...event,
-        error: { code: outcome.failure.code, message: outcome.failure.message },
-      });
-  }
-
-  /** One run of a job may have buried it just before another's success became its result. */
-  async #unburyIfSucceeded(jobId: string): Promise<void> {
-    const { jobResults } = this.#platform;
-    const dead = await jobResults.dead(jobId);
-    if (dead && (await jobResults.get(jobId))?.outcome.ok) await jobResults.discard(dead);
-  }
-
-  /** Waits out a store that is unavailable or full: running the job again would not help, and could harm. */
-  async #persist<T>(operation: () => Promise<T>): Promise<T> {
-    for (;;) {
-      try {
-        return await operation();
-      } catch (error) {
-        if (failureOf(error).code !== 'unavailable') throw error;
-        await delay(STORE_RETRY_MS);
-      }
-    }
   }
 }

@@ -1,6 +1,6 @@
-import { callScheduler, type OnOutcome } from '@invoq/cluster';
+import { type Cancel, callScheduler, type OnOutcome } from '@invoq/cluster';
 import type { Platform } from '@invoq/platform';
-import { type Invocation, type Outcome, roundMs } from '@invoq/protocol';
+import { type CallOptions, type Failure, failure, type Invocation, type Outcome, roundMs } from '@invoq/protocol';
 import type { Call } from '../calls/call.ts';
 import { CANNOT_RUN, type LocalOutlook } from '../core/admission.ts';
 import { isInTime } from '../core/forecast.ts';
@@ -57,9 +57,8 @@ export class Offloader {
     const { functionId, options } = call.invocation;
     const leftMs = options.maxResponseMs && call.arrivedAt + options.maxResponseMs - now - remote.rttMs;
     const maxResponseMs = leftMs === undefined ? undefined : Math.max(1, Math.round(leftMs));
-    call.mayOffload = false;
     remote.peer.noteSent(functionId);
-    call.interrupt = this.#send(remote, { ...call.invocation, options: { ...options, maxResponseMs } }, (outcome) => {
+    call.interrupt = this.#send(remote, call, { ...options, maxResponseMs }, (outcome) => {
       call.interrupt = undefined;
       if (wasRefused(outcome) || (wasLost(outcome) && call.target.idempotent)) return onRefusal(outcome);
       outcome.report.queueMs = roundMs((outcome.report.queueMs ?? 0) + now - call.arrivedAt);
@@ -75,7 +74,16 @@ export class Offloader {
     this.notice(functionId, performance.now());
     await this.#peers.ask(functionId, this.#unasked(functionId, CANNOT_RUN));
     const remote = chooseRemote(this.#platform.settings.policy, CANNOT_RUN, this.#remotes(call, performance.now()));
-    return remote && new Promise((resolve) => this.#send(remote, call.invocation, resolve));
+    if (!remote) return undefined;
+    const outcome = await new Promise<Outcome>((resolve) => this.#send(remote, call, call.invocation.options, resolve));
+    return call.mayOffload ? this.submitElsewhere(call) : outcome;
+  }
+
+  /** A function that is out of reach must not pass for one that does not exist. */
+  outageOf({ invocation: { functionId }, mayOffload }: Call): Failure | undefined {
+    const home = this.#peers.all.find(({ isReachable, offered }) => isReachable === false && offered.has(functionId));
+    if (!home || !mayOffload) return undefined;
+    return failure('unavailable', `'${functionId}' is in the area ${home.area}, which cannot be reached`);
   }
 
   #unasked(functionId: string, local: LocalOutlook): Peer[] {
@@ -100,9 +108,10 @@ export class Offloader {
     });
   }
 
-  #send({ peer, scheduler }: Remote, invocation: Invocation, onOutcome: OnOutcome): () => void {
+  #send({ peer, scheduler }: Remote, call: Call, options: CallOptions, onOutcome: OnOutcome): Cancel {
     const { bus, tracer } = this.#platform;
-    const { functionId, options } = invocation;
+    const { invocation } = call;
+    const { functionId } = invocation;
     const attributes = { 'faas.name': functionId, 'invoq.offload.area': peer.area };
     const span = tracer?.start('offload', options.traceparent, { kind: 'client', attributes });
     const traceparent = span?.traceparent ?? options.traceparent;
@@ -111,8 +120,14 @@ export class Offloader {
       ...invocation,
       options: { ...options, traceparent, offload: false, relayed: undefined },
     };
+    call.mayOffload = false;
     return callScheduler(bus, scheduler, offloaded, (outcome, silence) => {
-      if (silence === 'no_responder') peer.forget(functionId);
+      if (silence === 'no_responder') {
+        // The area is asked anew who owns the function.
+        peer.queues.delete(functionId);
+        call.mayOffload = !call.hasMissedPeer;
+        call.hasMissedPeer = true;
+      }
       span?.end(outcome.ok ? undefined : outcome.failure);
       if (!wasRefused(outcome)) {
         const { queueMs = 0, initMs = 0, durationMs = 0 } = outcome.report;

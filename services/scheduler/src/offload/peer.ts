@@ -24,6 +24,8 @@ export class Peer {
   isReachable: boolean | undefined;
   /** By function id. Null for a function that the area lacked when it was last asked. */
   readonly queues = new Map<string, RemoteQueue | null>();
+  /** The followed functions that it had when it last answered. */
+  readonly offered = new Set<string>();
   probesInFlight = 0;
   probedAt = Number.NEGATIVE_INFINITY;
   readonly #bus: Bus;
@@ -50,6 +52,7 @@ export class Peer {
 
   forget(functionId: string): void {
     this.queues.delete(functionId);
+    this.offered.delete(functionId);
     this.#sent.delete(functionId);
   }
 
@@ -76,6 +79,8 @@ export class Peer {
       const load = loads.get(functionId);
       const unseen = (this.#sent.get(functionId) ?? 0) - (sentBefore[index] ?? 0);
       this.queues.set(functionId, load ? new RemoteQueue(load, Math.max(0, unseen), now) : null);
+      if (load) this.offered.add(functionId);
+      else this.offered.delete(functionId);
     }
   }
 }

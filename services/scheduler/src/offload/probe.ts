@@ -75,10 +75,11 @@ export function answerProbes({ bus, directory }: Platform, { classes, catalog, s
       const owner = directory.ownerOf(functionId)?.id ?? bus.id;
       if (!byOwner.get(owner)?.push(functionId)) byOwner.set(owner, [functionId]);
     }
+    // An owner that is silent is about to be replaced, and its functions must not seem to be gone meanwhile.
     const answers = [...byOwner].map(([member, owned]) =>
       member === bus.id
         ? owned.flatMap(loadOf)
-        : bus.ask({ member }, functionLoads, owned, { timeoutMs: OWNER_TIMEOUT_MS }).catch(() => []),
+        : bus.ask({ member }, functionLoads, owned, { timeoutMs: OWNER_TIMEOUT_MS }).catch(() => owned.flatMap(loadOf)),
     );
     const loads = (await Promise.all(answers)).flat();
     return { coordinates: position.coordinates, handlingMs: performance.now() - startedAt, loads };
