@@ -78,6 +78,11 @@ export class Bus {
     if (member !== undefined) this.ask({ member }, cancelRequest, { from: this.id, id }).catch(() => {});
   }
 
+  /** The calls that this process has taken and not yet answered. */
+  openCalls(): IncomingCall[] {
+    return [...this.#open.byReply.values()];
+  }
+
   /** Cancels every call from a member that is gone. */
   abandon(member: string): void {
     const inbox = inboxOf(member);

@@ -58,7 +58,7 @@ it("drops a silent adapter's workers with it, and a native worker after its own 
   directory.setWorker(worker('native', ['a']));
   directory.setWorker(worker('hosted', ['b'], { kind: 'socket', host: 'host' }));
   directory.setWorker(worker('moving', ['c'], { kind: 'socket', host: 'host', draining: true }));
-  const left = [3499, 1, 5000, 6499, 1].map((ms) => {
+  const left = [3499, 1, 10_000, 1499, 1].map((ms) => {
     directory.advance(ms);
     return [...directory.workers.keys()].join();
   });

@@ -12,8 +12,8 @@ interface DirectoryEvents {
   offer: [functionId: string, isOffered: boolean];
 }
 
-/** How long the socket workers of an adapter that shut down stay listed, so that calls wait while they reconnect. */
-const RECONNECT_GRACE_MS = 5000;
+/** How long calls wait for a worker that is reconnecting. iii's SDKs try after about 1, 3 and 7 s. */
+const RECONNECT_GRACE_MS = 10_000;
 
 /** Who is alive in one area, and who owns what. It does no I/O: `Presence` feeds it. */
 export class Directory extends EventEmitter<DirectoryEvents> {
@@ -23,6 +23,8 @@ export class Directory extends EventEmitter<DirectoryEvents> {
   readonly #workers = new Map<string, Worker>();
   readonly #memberLeases = new Map<string, number>();
   readonly #workerLeases = new Map<string, number>();
+  /** The workers that have not been heard since our own connection came back. */
+  #unheard = new Set<string>();
   #schedulers: Member[] = [];
   #now = 0;
 
@@ -80,12 +82,30 @@ export class Directory extends EventEmitter<DirectoryEvents> {
   setWorker(worker: Worker, leaseMs = WORKER_LEASE_MS): void {
     const previous = this.#workers.get(worker.id);
     this.#workers.set(worker.id, worker);
+    this.#unheard.delete(worker.id);
     this.#workerLeases.set(worker.id, this.#now + leaseMs);
     this.#workerChanged(worker, previous);
   }
 
   renewWorker(id: string): void {
     if (this.#workers.has(id)) this.#workerLeases.set(id, this.#now + WORKER_LEASE_MS);
+    this.#unheard.delete(id);
+  }
+
+  noteReconnect(): void {
+    this.#unheard = new Set(this.#workers.keys());
+  }
+
+  /**
+   * For a worker that NATS knows no responder for. After an outage it may only be slower than we were to reconnect;
+   * it then stays listed, without slots, until it announces itself. Returns whether it does.
+   */
+  awaitReturn(id: string): boolean {
+    const worker = this.#workers.get(id);
+    if (!worker || !this.#unheard.has(id)) return false;
+    this.setWorker({ ...worker, draining: true }, Math.min(this.leaseLeftMs(id), RECONNECT_GRACE_MS));
+    this.#unheard.add(id);
+    return true;
   }
 
   leaseLeftMs(workerId: string): number {
@@ -96,6 +116,7 @@ export class Directory extends EventEmitter<DirectoryEvents> {
     const previous = this.#workers.get(id);
     if (!previous) return;
     this.#workers.delete(id);
+    this.#unheard.delete(id);
     this.#workerLeases.delete(id);
     this.#workerChanged(undefined, previous);
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Bus } from '@invoq/bus';
+import type { Bus, Silence } from '@invoq/bus';
 import {
   checkArgs,
   checkFunctionId,
@@ -109,9 +109,7 @@ export class Invoker {
         return;
       }
       cancel = callScheduler(bus, owner.id, invocation, (outcome, silence) => {
-        // No need to wait for its lease: if it is alive after all, its next heartbeat brings it back.
-        if (silence === 'no_responder') directory.removeMember(owner.id);
-        const mayRepeat = silence === 'no_responder' || (silence === 'lost' && this.isRepeatable(invocation));
+        const mayRepeat = silence && this.noteSilence(owner.id, silence, invocation) === 'repeat';
         if (mayRepeat && attempt < MAX_SCHEDULERS_TRIED) send(attempt + 1);
         else onOutcome(outcome);
       });
@@ -120,8 +118,16 @@ export class Invoker {
     return () => cancel();
   };
 
+  /** A scheduler gave a call no answer. Says whether another may be given it. */
+  noteSilence(scheduler: string, silence: Silence, invocation: Invocation): 'repeat' | 'fail' {
+    if (silence !== 'no_responder') return silence === 'lost' && this.#isRepeatable(invocation) ? 'repeat' : 'fail';
+    // No need to wait for its lease: if it is alive after all, its next heartbeat brings it back.
+    this.#context.directory.removeMember(scheduler);
+    return 'repeat';
+  }
+
   /** Whether the call may be sent again after it may have run. */
-  isRepeatable({ functionId, options }: Invocation): boolean {
+  #isRepeatable({ functionId, options }: Invocation): boolean {
     if (options.async) return options.idempotencyKey !== undefined;
     const record = this.#context.functions.get(functionId);
     const terms = record ? versionByTag(record, options.tag) : this.#context.directory.offers.get(functionId);

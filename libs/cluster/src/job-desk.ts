@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address, Bus } from '@invoq/bus';
-import { InvoqError, procedure, subjects } from '@invoq/protocol';
+import { failureOf, InvoqError, procedure, subjects } from '@invoq/protocol';
 import { type DeadJob, type JobResult, type JobResults, parseJobId } from '@invoq/registry';
 
 export type JobStatus =
@@ -47,11 +47,17 @@ export class JobDesk {
   /** Waits up to `waitMs` for a job that is queued or running to finish. */
   async waitFor(reqId: string, waitMs: number, signal?: AbortSignal): Promise<JobStatus> {
     const endsAt = performance.now() + waitMs;
+    let status = await this.status(reqId);
     for (let pauseMs = FIRST_POLL_MS; ; pauseMs = Math.min(pauseMs * 1.5, LONGEST_POLL_MS)) {
-      const status = await this.status(reqId);
       const leftMs = endsAt - performance.now();
       if (status.state === 'finished' || status.state === 'unknown' || leftMs <= 0 || signal?.aborted) return status;
       await delay(Math.min(pauseMs, leftMs));
+      try {
+        status = await this.status(reqId);
+      } catch (error) {
+        // The scheduler or the store may be changing hands. What we last knew of the job is still true.
+        if (failureOf(error).code !== 'unavailable') throw error;
+      }
     }
   }
 

@@ -5,7 +5,6 @@ import {
   type HostedWorker,
   type IreEvent,
   type Member,
-  type NativeWorker,
   type PayloadLimits,
   procedure,
   type Role,
@@ -15,6 +14,7 @@ import {
 import type { Log } from '@invoq/telemetry';
 import { Announcements } from './announcements.ts';
 import type { Directory } from './directory.ts';
+import { copyNativeWorkers, provideNativeWorkers } from './native-workers.ts';
 
 /** The events on `subjects.members`. */
 interface Notices {
@@ -28,11 +28,8 @@ interface Notices {
 type Notice = { [Name in keyof Notices]: { name: Name; data: Notices[Name] } }[keyof Notices];
 
 const ping = procedure<null, null>('member.ping');
-/** Native workers hear no roll call, so a newcomer copies them from a member, a page at a time. */
-const nativeWorkers = procedure<{ after: string }, [NativeWorker, leaseLeftMs: number][]>('directory.native');
-
 const SETTLE_TIMEOUT_MS = 1000;
-const PAGE_BYTES = 256 * 1024;
+const LONGEST_LEASE_STEP_MS = 1.2 * HEARTBEAT_MS;
 
 /**
  * Tells the area about this process and the workers it hosts, and feeds the directory with what others tell.
@@ -59,7 +56,7 @@ export class Presence {
       if (!this.#announcements.renewIfRepeated(message)) bus.readEvent(message, this.#onNotice);
     });
     bus.provide(ping, () => null);
-    bus.provide(nativeWorkers, ({ after }) => this.#nativePage(after));
+    provideNativeWorkers(bus, directory);
     directory.on('member', (next, previous) => !next && previous && bus.abandon(previous.id));
     directory.on('silent', (member) => bus.loseRequestsTo(member));
   }
@@ -67,10 +64,13 @@ export class Presence {
   /** Learns who is here, and only then offers this process's roles, so that it gets no call it cannot place. */
   async join(roles: readonly Role[]): Promise<void> {
     this.#timers = [setInterval(() => this.#beat(), HEARTBEAT_MS), setInterval(() => this.#announceAll(), ANNOUNCE_MS)];
-    this.#bus.connection.on('connected', () => this.#callRoll());
+    this.#bus.connection.on('connected', () => {
+      this.#directory.noteReconnect();
+      this.#callRoll();
+    });
     this.#callRoll();
     await this.#awaitRollCall();
-    await this.#copyNativeWorkers();
+    await copyNativeWorkers(this.#bus, this.#directory);
     this.#self = { ...this.#self, roles };
     this.#beat();
     await this.settle();
@@ -80,7 +80,7 @@ export class Presence {
     this.#self = { ...this.#self, ...change };
     if (this.#beatScheduled || this.#timers.length === 0) return;
     this.#beatScheduled = true;
-    queueMicrotask(() => this.#beat());
+    queueMicrotask(() => this.#beatScheduled && this.#beat());
   }
 
   /** Adds or replaces a hosted worker. Returns false, and changes nothing, if it exceeds the broker's `max_payload`. */
@@ -94,8 +94,14 @@ export class Presence {
     if (this.#hosted.delete(workerId)) this.#send({ name: 'hosted.leave', data: { id: workerId } });
   }
 
+  /** For a worker that someone still takes to be here: its withdrawal may have fallen into an outage. */
+  disown(workerId: string): void {
+    if (!this.#hosted.has(workerId)) this.#send({ name: 'hosted.leave', data: { id: workerId } });
+  }
+
   /** Resolves when every live member, this one included, has handled all that this process has sent. Never rejects. */
   async settle(): Promise<void> {
+    if (this.#beatScheduled) this.#beat();
     const members = new Set([this.#bus.id, ...this.#directory.members.keys()]);
     const options = { timeoutMs: SETTLE_TIMEOUT_MS };
     await Promise.allSettled([...members].map((member) => this.#bus.ask({ member }, ping, null, options)));
@@ -120,10 +126,13 @@ export class Presence {
     const isBack = !this.#directory.members.has(member.id) && member.roles.includes('worker-adapter');
     this.#directory.setMember(member);
     if (isBack && this.#self.roles.length > 0) this.#send({ name: 'roll.call', data: { from: '' } });
-    if (member.id !== this.#bus.id) return;
-    // Leases run only while we hear ourselves: an outage of the bus, or a pause of ours, is nobody else's silence.
+    if (member.id === this.#bus.id) this.#runLeases();
+  }
+
+  /** Leases run only while we hear ourselves: an outage of the bus, or a pause of ours, is nobody else's silence. */
+  #runLeases(): void {
     const now = performance.now();
-    this.#directory.advance(Math.min(now - this.#heardSelfAt, 1.2 * HEARTBEAT_MS));
+    this.#directory.advance(Math.min(now - this.#heardSelfAt, LONGEST_LEASE_STEP_MS));
     this.#heardSelfAt = now;
   }
 
@@ -138,32 +147,6 @@ export class Presence {
     await this.#bus.ask({ subject }, ping, null, { timeoutMs: SETTLE_TIMEOUT_MS }).catch(() => {});
     this.#bus.serveProcedures(subject, 'members');
     await this.settle();
-  }
-
-  async #copyNativeWorkers(): Promise<void> {
-    const source = [...this.#directory.members.values()].find(({ roles }) => roles.length > 0);
-    if (!source) return;
-    for (let after: string | undefined = ''; after !== undefined; ) {
-      const page = await this.#bus.ask({ member: source.id }, nativeWorkers, { after }).catch(() => []);
-      for (const [worker, leaseLeftMs] of page) {
-        if (!this.#directory.workers.has(worker.id)) this.#directory.setWorker(worker, leaseLeftMs);
-      }
-      after = page.at(-1)?.[0].id as string | undefined;
-    }
-  }
-
-  #nativePage(after: string): [NativeWorker, number][] {
-    const rest = [...this.#directory.workers.values()]
-      .filter((worker): worker is NativeWorker => worker.kind === 'native' && worker.id > after)
-      .sort((a, b) => (a.id < b.id ? -1 : 1));
-    const page: [NativeWorker, number][] = [];
-    let bytes = 0;
-    for (const worker of rest) {
-      bytes += toJson(worker).length;
-      if (bytes > PAGE_BYTES && page.length > 0) break;
-      page.push([worker, this.#directory.leaseLeftMs(worker.id)]);
-    }
-    return page;
   }
 
   #repeatAll(): void {

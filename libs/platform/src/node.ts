@@ -1,8 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Role } from '@invoq/protocol';
+import { isBuiltIn, type Role } from '@invoq/protocol';
 import { checkBroker, logConnection } from './broker-check.ts';
 import type { Platform, Service, StartService } from './platform.ts';
 import { startProbeServer } from './probes.ts';
+
+const DRAIN_POLL_MS = 10;
 
 /** The life of one Invoq process: listen, connect, load, join, serve, drain, leave. */
 export class Node {
@@ -44,25 +46,13 @@ export class Node {
 
   /** Finishes the work in hand, for `--drain-timeout-ms` at most. */
   async drain(): Promise<void> {
-    const { settings, presence, health, log } = this.#platform;
+    const { settings, health, log } = this.#platform;
     const wasServing = health.phase === 'serving';
     health.phase = 'draining';
     if (!wasServing) return;
     await delay(settings.drainDelayMs);
 
-    const drained = (async () => {
-      // A gateway's last calls may need this process's own scheduler, so the area is told only after them.
-      const gateways = this.#roles[0] === 'gateway' ? 1 : 0;
-      for (const [index, service] of this.#services.entries()) {
-        if (index === gateways) {
-          presence.update({ draining: true });
-          await Promise.resolve();
-          await presence.settle();
-        }
-        await service.drain();
-      }
-      return true;
-    })();
+    const drained = this.#drainServices().then(() => true);
     if (!(await Promise.race([drained, delay(settings.drainTimeoutMs, false, { ref: false })]))) {
       log.warn(`Work was still running after ${settings.drainTimeoutMs} ms (--drain-timeout-ms); stopping it`);
     }
@@ -73,5 +63,26 @@ export class Node {
     await Promise.allSettled(this.#services.map((service) => service.close()));
     presence.leave();
     await Promise.all([bus.connection.close(), tracer?.shutdown()]);
+  }
+
+  async #drainServices(): Promise<void> {
+    const { settings, presence } = this.#platform;
+    // Half of the time at most, since the calls that come in meanwhile need time too.
+    if (this.#roles.length > 1) await Promise.race([this.#outlastHandlers(), delay(settings.drainTimeoutMs / 2)]);
+
+    // A gateway's last calls may need this process's own scheduler, so the area is told only after them.
+    const gateways = this.#roles[0] === 'gateway' ? 1 : 0;
+    for (const service of this.#services.slice(0, gateways)) await service.drain();
+    presence.update({ draining: true });
+    await presence.settle();
+    for (const service of this.#services.slice(gateways)) await service.drain();
+  }
+
+  /** Handlers call other functions through this very process, so it serves on until those it has now are done. */
+  async #outlastHandlers(): Promise<void> {
+    const { bus } = this.#platform;
+    const calls = bus.openCalls().filter(({ name }) => !isBuiltIn(name));
+    await Promise.all(this.#services.map((service) => service.finishJobs?.()));
+    while (bus.connection.connected && calls.some(({ done }) => !done)) await delay(DRAIN_POLL_MS);
   }
 }

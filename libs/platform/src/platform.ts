@@ -38,6 +38,8 @@ export interface Service {
   readonly addresses: Readonly<Record<string, string>>;
   /** Called once, when the stores are loaded and the process has joined its area. */
   joined?(): void;
+  /** Where one process runs every service: starts no more jobs, and resolves when those it has are done. */
+  finishJobs?(): Promise<void>;
   /** Takes no new work, and resolves when what it has is done. The area has already been told that it is draining. */
   drain(): Promise<void>;
   /** Ends whatever is left. Called after `drain` finishes or times out, or in its place. */

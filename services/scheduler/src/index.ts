@@ -33,8 +33,9 @@ export async function startScheduler(platform: Platform): Promise<Service> {
   const { scaler } = placement;
   const jobs = new Jobs(platform, { classes, catalog, placement, observer, offloader });
   const builtIns = createBuiltIns(platform);
+  const draining = new AbortController();
   const callBuiltIn: CallBuiltIn = (call) =>
-    call.functionId === JOB_BUILT_IN ? describeJob(platform, call) : builtIns(call);
+    call.functionId === JOB_BUILT_IN ? describeJob(platform, call, draining.signal) : builtIns(call);
   const intake = new Intake(platform, { classes, catalog, placement, jobs, observer, callBuiltIn });
 
   providePrewarm(platform, catalog, scaler);
@@ -46,6 +47,9 @@ export async function startScheduler(platform: Platform): Promise<Service> {
   /** What this scheduler does for the whole area, and leaves to the others when it drains. */
   let duties: (() => unknown)[] = [];
   const giveUpDuties = () => Promise.all(duties.splice(0).map((stop) => stop()));
+  const untilNone = async (count: () => number) => {
+    while (bus.connection.connected && count() > 0) await delay(DRAIN_POLL_MS);
+  };
 
   return {
     addresses: {},
@@ -58,18 +62,22 @@ export async function startScheduler(platform: Platform): Promise<Service> {
         bus.serveProcedures(subjects.schedulers(settings.area), 'schedulers'),
         startUpkeep(platform, catalog, scaler),
         startJanitor(platform),
-        () => jobs.lines.stop(),
         () => triggers.stop(),
       ];
     },
+    async finishJobs() {
+      jobs.stop();
+      await untilNone(() => jobs.runner.active);
+    },
     async drain() {
-      const stopping = giveUpDuties();
-      jobs.runner.drain();
-      await Promise.all([stopping, platform.presence.settle()]);
-      while (bus.connection.connected && intake.active + jobs.runner.active > 0) await delay(DRAIN_POLL_MS);
+      draining.abort();
+      jobs.stop();
+      await Promise.all([giveUpDuties(), platform.presence.settle()]);
+      await untilNone(() => intake.active + jobs.runner.active);
     },
     async close() {
       void giveUpDuties();
+      jobs.lines.stop();
       peers.stop();
       stopReporting();
     },

@@ -9,13 +9,15 @@ export type TakeCall = (call: IncomingCall) => void;
 export class HostedWorkers {
   readonly #workers = new Map<string, TakeCall>();
 
-  constructor({ bus }: Platform) {
+  constructor({ bus, presence }: Platform) {
     const prefixLength = subjects.hostedWorker(bus.id, '').length;
     bus.serve(subjects.hostedWorker(bus.id, '*'), { audience: 'own' }, (call) => {
-      const takeCall = this.#workers.get(call.subject.slice(prefixLength));
-      // The worker left while the call was on its way. It never started, so the scheduler may place it again.
-      if (takeCall) takeCall(call);
-      else call.answer(failed(BUSY));
+      const workerId = call.subject.slice(prefixLength);
+      const takeCall = this.#workers.get(workerId);
+      if (takeCall) return takeCall(call);
+      // The worker has left. The call never started, so the scheduler may place it again.
+      presence.disown(workerId);
+      call.answer(failed(BUSY));
     });
   }
 

@@ -50,7 +50,7 @@ export const schedulerSettings = {
   idleTimeoutMs: {
     schema: integer(0).default(300_000),
     value: 'ms',
-    help: 'How long an instance may be idle before it is stopped',
+    help: 'How long an instance may be idle before it is stopped; 0 keeps none warm',
     of,
   },
   maxJobs: { schema: integer(1).default(1_000_000), value: 'count', help: "Most jobs in an area's queue", of },

@@ -1,4 +1,6 @@
+import { closeSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { isatty } from 'node:tty';
 import { EmbeddedBroker, locateNatsServer } from '@invoq/broker';
 import { type Command, misspeltVariables, type Settings } from '@invoq/config';
 import { createPlatform, Node, type StartService } from '@invoq/platform';
@@ -18,9 +20,10 @@ export async function run(command: Command, given: Settings): Promise<never> {
   for (const warning of misspeltVariables(process.env)) log.warn(warning);
   // One call's fault must not take every other call down with it.
   process.on('unhandledRejection', (error) => log.error({ err: error }, 'Unhandled rejection'));
-  const { stop, force } = listenForSignals();
 
   const broker = command === 'up' && !given.nats ? await embeddedBroker(given, log) : undefined;
+  // Only now, so that Ctrl-C ends a download at once.
+  const { stop, force } = listenForSignals();
   let node: Node | undefined;
   try {
     const roles = command === 'up' ? (Object.keys(SERVICES) as Role[]) : [command];
@@ -69,6 +72,9 @@ function listenForSignals(): { stop: Promise<void>; force: Promise<void> } {
   const onSignal = (listener: () => void) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => listener());
   };
+  // As it exits Node restores the terminal's modes, and aborts if the terminal is gone.
+  const terminals = [0, 1, 2].filter(isatty);
+  process.once('SIGHUP', () => process.once('exit', () => terminals.map((descriptor) => closeSync(descriptor))));
   const stop = new Promise<void>(onSignal);
   const force = stop.then(() => new Promise<void>((resolve) => setTimeout(onSignal, SIGNAL_ECHO_MS, resolve)));
   return { stop, force };

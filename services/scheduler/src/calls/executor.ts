@@ -120,7 +120,7 @@ export class Executor {
 
   #declareGone(worker: Worker): void {
     const { bus, directory, settings } = this.#platform;
-    if (!directory.workers.has(worker.id)) return;
+    if (!directory.workers.has(worker.id) || directory.awaitReturn(worker.id)) return;
     if (worker.kind === 'native') bus.emit(subjects.workers(settings.area), 'worker.leave', toJson({ id: worker.id }));
     else directory.removeMember(worker.host);
     directory.removeWorker(worker.id);

@@ -30,6 +30,14 @@ export interface IntakeParts {
   readonly callBuiltIn: CallBuiltIn;
 }
 
+/** A call that this scheduler will decide on, before its function has been looked up. */
+interface Arrival {
+  readonly invocation: Invocation;
+  readonly tier: Tier;
+  readonly arrivedAt: number;
+  readonly onOutcome: OnOutcome;
+}
+
 const NOTHING_TO_CANCEL: Cancel = () => {};
 
 /** Takes calls off the bus, and passes each to its owner, a built-in, the job queue or placement. */
@@ -69,40 +77,46 @@ export class Intake {
 
   readonly #take: Deliver = (invocation, onOutcome) => {
     const { bus, directory } = this.#platform;
-    if (isBuiltIn(invocation.functionId) && !invocation.options.async) {
-      return answerWith(this.#parts.callBuiltIn(invocation), onOutcome);
-    }
-    const owner = directory.ownerOf(invocation.functionId);
-    if (!owner || owner.id === bus.id || invocation.options.relayed) return this.#admit(invocation, onOutcome);
-
+    const { functionId, options } = invocation;
+    if (isBuiltIn(functionId) && !options.async) return answerWith(this.#parts.callBuiltIn(invocation), onOutcome);
     // Two schedulers may disagree for a moment on who the owner is, so a call is passed on once at most.
+    const owner = options.relayed ? undefined : directory.ownerOf(functionId);
+    if (owner && owner.id !== bus.id) return this.#relay(owner.id, invocation, onOutcome);
+    return this.#admit(invocation, onOutcome);
+  };
+
+  /** If the owner turns out to be gone, the call is served here. */
+  #relay(owner: string, invocation: Invocation, onOutcome: OnOutcome): Cancel {
+    const { bus, invoker } = this.#platform;
     const relayed: Invocation = { ...invocation, options: { ...invocation.options, relayed: true } };
-    let cancel = callScheduler(bus, owner.id, relayed, (outcome, silence) => {
-      if (silence === 'no_responder') directory.removeMember(owner.id);
-      const mayRepeat =
-        silence === 'no_responder' || (silence === 'lost' && this.#platform.invoker.isRepeatable(invocation));
-      if (mayRepeat) cancel = this.#admit(invocation, onOutcome);
+    let cancel = callScheduler(bus, owner, relayed, (outcome, silence) => {
+      if (silence && invoker.noteSilence(owner, silence, invocation) === 'repeat')
+        cancel = this.#admit(invocation, onOutcome);
       else onOutcome(outcome);
     });
     return () => cancel();
-  };
+  }
 
   #admit(invocation: Invocation, onOutcome: OnOutcome): Cancel {
     const { classes, catalog } = this.#parts;
     const { functionId, options } = invocation;
-    const arrivedAt = performance.now();
     const tier = classes.find(options.qos);
     if (!tier) {
       onOutcome(refused('validation_error', `QoSClass: there is no class '${options.qos}'; use ${classes.describe()}`));
       return NOTHING_TO_CANCEL;
     }
+    const arrival = { invocation, tier, arrivedAt: performance.now(), onOutcome };
     const target = catalog.find(functionId, options.tag);
-    if (target) return this.#dispatch(invocation, target, tier, arrivedAt, onOutcome);
+    return target ? this.#dispatch(arrival, target) : this.#fetchAndDispatch(arrival);
+  }
 
+  /** Our copy of the functions may be behind, so a miss asks the store. */
+  #fetchAndDispatch(arrival: Arrival): Cancel {
+    const { functionId, options } = arrival.invocation;
     let isCancelled = false;
     let cancel = NOTHING_TO_CANCEL;
-    void catalog.fetch(functionId, options.tag).then((fetched) => {
-      if (!isCancelled) cancel = this.#dispatch(invocation, fetched, tier, arrivedAt, onOutcome);
+    void this.#parts.catalog.fetch(functionId, options.tag).then((target) => {
+      if (!isCancelled) cancel = this.#dispatch(arrival, target);
     });
     return () => {
       isCancelled = true;
@@ -110,27 +124,22 @@ export class Intake {
     };
   }
 
-  #dispatch(
-    invocation: Invocation,
-    target: Target | undefined,
-    tier: Tier,
-    arrivedAt: number,
-    onOutcome: OnOutcome,
-  ): Cancel {
+  /** Without a target, another area may still have the function. */
+  #dispatch({ invocation, tier, arrivedAt, onOutcome }: Arrival, target: Target | undefined): Cancel {
     const { placement, jobs, observer, classes } = this.#parts;
-    const absence = target ? undefined : this.#absenceOf(invocation);
     const answer = (outcome: Outcome) => {
       if (tier !== classes.default) outcome.report.qos = tier.name;
       onOutcome(outcome);
     };
-    if (invocation.options.async)
-      return answerWith(jobs.submit(invocation, tier, target ?? (absence as Failure)), answer);
+    if (invocation.options.async) {
+      return answerWith(jobs.submit(invocation, tier, target ?? this.#absenceOf(invocation)), answer);
+    }
 
     const call = new Call(invocation, target ?? absentTarget(), tier, arrivedAt, (outcome) => {
       observer.answered(call, outcome, target !== undefined);
       answer(outcome);
     });
-    placement.place(call, absence);
+    placement.place(call, target ? undefined : this.#absenceOf(invocation));
     return () => placement.cancel(call);
   }
 

@@ -54,7 +54,7 @@ export class Stations {
     for (const { id } of worker?.functions ?? []) {
       const lane = this.#catalog.workerLanes.get(id);
       if (!lane) continue;
-      // Workers that are all draining are being moved to another adapter, and will be back.
+      // Workers that are all draining are reconnecting, to an adapter or to NATS, and will be back.
       lane.isWarming = lane.stations.length > 0 && lane.stations.every(({ isDraining }) => isDraining);
       if (lane.stations.length > 0) continue;
       this.#catalog.workerLanes.delete(id);

@@ -230,6 +230,15 @@ describe('admission', () => {
     sim.run(1005);
     expect(patient.ends).toEqual(['expired']);
   });
+
+  it('holds calls for a worker that is reconnecting, but not past their deadline', () => {
+    const { sim, lane, arrive } = saturated({ takesMs: 60_000, measured: false });
+    const [patient, hurried] = [arrive(standard), arrive(standard, { deadlineMs: 500 })];
+    sim.dispatcher.configure(lane.stations[0], 0, new Set([lane]), sim.now);
+    lane.isWarming = true;
+    sim.run(3000);
+    expect([patient.isQueued, hurried.ends]).toEqual([true, ['expired']]);
+  });
 });
 
 describe('order', () => {

@@ -124,7 +124,7 @@ export class Dispatcher<T extends Ticket> {
       for (const line of lane.lines) {
         if (lane.isWarming) postpone(line, elapsedMs);
         // The calls that a first instance is being started for have a free slot, in all but name.
-        if (!(lane.isWarming && lane.slots === 0)) this.#expire(line, now);
+        if (!(lane.packs && lane.isWarming && lane.slots === 0)) this.#expire(line, now);
       }
       if (!lane.lines.some((line) => line.wantsSlots(now))) this.#calm(lane);
     }

@@ -7,10 +7,10 @@ export const JOB_BUILT_IN = 'invoq::job';
 const MAX_WAIT_MS = 60_000;
 const argsSchema = z.tuple([z.string('must be a ReqId'), z.number().min(0).nullish()], 'must be [ReqId, waitMs?]');
 
-/** Lets a NATS client read an async call's result without access to the stores. */
-export async function describeJob({ jobs }: Platform, { args }: Invocation): Promise<Outcome> {
+/** Lets a NATS client read an async call's result without access to the stores. A drain ends the wait early. */
+export async function describeJob({ jobs }: Platform, { args }: Invocation, draining: AbortSignal): Promise<Outcome> {
   const [reqId, waitMs] = validated(argsSchema, JSON.parse(args));
-  const status = await jobs.waitFor(reqId, Math.min(waitMs ?? 0, MAX_WAIT_MS));
+  const status = await jobs.waitFor(reqId, Math.min(waitMs ?? 0, MAX_WAIT_MS), draining);
   const { state } = status;
   if (state !== 'finished') return succeeded(toJson({ state }));
   const { outcome } = status.result;

@@ -34,6 +34,13 @@ export function startUpkeep(platform: Platform, catalog: Catalog, scaler: Scaler
     for (let started = 0; started < missing; started++) void scaler.reserve(pool, version);
   }
 
+  /** Only the owner sees an instance's calls, so idle time counts from when we own it and it has loaded. */
+  function tend(pool: Pool, now: number): void {
+    const isOwner = directory.owns(pool.functionId);
+    for (const station of pool.lane.stations) if (!isOwner || pool.starting.has(station.id)) station.idleSince = now;
+    if (isOwner) trim(pool, now);
+  }
+
   function trim(pool: Pool, now: number): void {
     const record = functions.get(pool.functionId);
     const version = record && versionById(record, pool.versionId);
@@ -58,7 +65,7 @@ export function startUpkeep(platform: Platform, catalog: Catalog, scaler: Scaler
   const timer = setInterval(() => {
     const now = performance.now();
     for (const pool of catalog.pools.values()) {
-      if (pool.instances.size > 0 && directory.owns(pool.functionId)) trim(pool, now);
+      if (pool.instances.size > 0) tend(pool, now);
       const record = functions.get(pool.functionId);
       if (pool.isUnused && !(record && versionById(record, pool.versionId))) catalog.pools.delete(pool.versionId);
     }
