@@ -101,7 +101,7 @@ describe('a job', () => {
     for (const id of ids) expect(JSON.parse((await resultOf(id)).Result).label).toBe('old');
     await expect.poll(() => versionsOf('pinned')).toBe(1);
     const stored = async () =>
-      (await (await nats.jetstream().views.os('invoq-code')).list()).filter(({ name }) => name.endsWith('/pinned'));
+      (await (await nats.jetstream().views.os('invoq-code')).list()).filter(({ name }) => name.endsWith('pinned'));
     await expect.poll(async () => (await stored()).length).toBe(1);
   });
 
