@@ -123,6 +123,25 @@ describe('an accepted job', () => {
     expect((await resultOf(engine, (await invoke(engine, 'lined', {}, ASYNC)).json.ReqId)).Result).toBe('1');
   });
 
+  it('times out on a native worker that lives, and gets another attempt when it has died', async () => {
+    const engine = await start('up');
+    const brief = { terms: { timeout_ms: 200 } };
+    const stuck = () => gate().opened;
+    await nativeWorker(engine.nats, { slow: stuck }, brief);
+    const doomed = await nativeWorker(engine.nats, { crash: stuck }, brief);
+    doomed.stopAnnouncing();
+    const submit = (name) => until('the worker', async () => (await invoke(engine, name, {}, ASYNC)).json?.ReqId);
+    const [crashed, slow] = [await submit('crash'), await submit('slow')];
+    await until('the job to start', () => doomed.seen.running);
+    await doomed.nats.close();
+    expect(JSON.stringify(await resultOf(engine, slow))).toContain('exceeded timeout of 200ms');
+
+    await nativeWorker(engine.nats, { crash: (_input, message) => message.headers.get('Invoq-Attempt') });
+    // Calls that find the dead worker's subject empty spare the test its lease.
+    await Promise.all([1, 2, 3].map(() => invoke(engine, 'crash')));
+    expect((await resultOf(engine, crashed)).Result).toBe('"2"');
+  });
+
   it('runs although a newer version fits no adapter', async () => {
     const engine = await start('up', { 'memory-mb': 256 });
     const witness = await startWitness();

@@ -51,6 +51,7 @@ export class Announcements {
 
   #accept(worker: Worker, { text }: Message): void {
     this.#directory.setWorker(worker);
+    this.#directory.renewWorker(worker.id);
     this.#workerByText.set(text, worker.id);
     this.#textByWorker.set(worker.id, text);
   }

@@ -8,6 +8,8 @@ interface DirectoryEvents {
   /** After `member`, for one that went without a word. */
   silent: [memberId: string];
   worker: [next: Worker | undefined, previous: Worker | undefined];
+  /** A worker has announced itself, with or without a change. */
+  heard: [workerId: string];
   /** The first worker to offer a function has come, or the last has gone. */
   offer: [functionId: string, isOffered: boolean];
 }
@@ -82,14 +84,15 @@ export class Directory extends EventEmitter<DirectoryEvents> {
   setWorker(worker: Worker, leaseMs = WORKER_LEASE_MS): void {
     const previous = this.#workers.get(worker.id);
     this.#workers.set(worker.id, worker);
-    this.#unheard.delete(worker.id);
     this.#workerLeases.set(worker.id, this.#now + leaseMs);
     this.#workerChanged(worker, previous);
   }
 
   renewWorker(id: string): void {
-    if (this.#workers.has(id)) this.#workerLeases.set(id, this.#now + WORKER_LEASE_MS);
+    if (!this.#workers.has(id)) return;
+    this.#workerLeases.set(id, this.#now + WORKER_LEASE_MS);
     this.#unheard.delete(id);
+    this.emit('heard', id);
   }
 
   noteReconnect(): void {
@@ -104,7 +107,6 @@ export class Directory extends EventEmitter<DirectoryEvents> {
     const worker = this.#workers.get(id);
     if (!worker || !this.#unheard.has(id)) return false;
     this.setWorker({ ...worker, draining: true }, Math.min(this.leaseLeftMs(id), RECONNECT_GRACE_MS));
-    this.#unheard.add(id);
     return true;
   }
 

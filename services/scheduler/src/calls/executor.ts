@@ -43,11 +43,16 @@ export class Executor {
   readonly #dispatcher: Dispatcher<Call>;
   readonly #placeAgain: (call: Call) => void;
   #flights = new Map<Call, Flight>();
+  /** Jobs past their timeout on a native worker. If it has died, that was a loss, and they get another attempt. */
+  readonly #overdue = new Set<Flight>();
 
   constructor(platform: Platform, dispatcher: Dispatcher<Call>, placeAgain: (call: Call) => void) {
     this.#platform = platform;
     this.#dispatcher = dispatcher;
     this.#placeAgain = placeAgain;
+    platform.directory.on('heard', (workerId) => {
+      for (const flight of this.#overdue) if (flight.worker.id === workerId) this.#answerTimeout(flight);
+    });
   }
 
   get running(): number {
@@ -86,6 +91,7 @@ export class Executor {
     const outcome = worker.kind === 'native' ? decodeWorkerOutcome(text) : decodeOwnOutcome(text);
     if (!outcome.ok && outcome.failure.code === BUSY.code) return this.#onNotTaken(flight);
 
+    if (call.tier.isJob && this.#overdue.has(flight)) this.#answerTimeout(flight);
     const now = performance.now();
     const workedMs = now - flight.sentAt - (outcome.report.initMs ?? 0);
     call.lane.service.add(workedMs);
@@ -128,8 +134,15 @@ export class Executor {
 
   readonly #onTimeout = (flight: Flight, timeoutMs: number): void => {
     flight.timer = setTimeout(() => this.#giveUp(flight), Math.max(timeoutMs, MIN_OVERTIME_MS));
-    this.#answer(flight, failed(timedOut(timeoutMs), { durationMs: timeoutMs }));
+    if (flight.call.tier.isJob && flight.worker.kind === 'native') this.#overdue.add(flight);
+    else this.#answerTimeout(flight);
   };
+
+  #answerTimeout(flight: Flight): void {
+    const timeoutMs = timeoutOf(flight.call);
+    this.#overdue.delete(flight);
+    this.#answer(flight, failed(timedOut(timeoutMs), { durationMs: timeoutMs }));
+  }
 
   #giveUp(flight: Flight): void {
     this.#platform.bus.cancel(flight.requestId);
@@ -152,6 +165,7 @@ export class Executor {
   #land(flight: Flight): void {
     clearTimeout(flight.timer);
     this.#flights.delete(flight.call);
+    if (flight.call.tier.isJob) this.#overdue.delete(flight);
   }
 
   #answer({ call, worker, sentAt, span }: Flight, outcome: Outcome): void {
