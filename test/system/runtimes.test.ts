@@ -245,6 +245,17 @@ describe('code as people write it', () => {
     expect([result, json?.Output], text).toEqual(['ok', '']);
   });
 
+  it.each([
+    ['sys.exit(7)', 7],
+    ['raise ValueError', 1],
+    ['return "child"', 0],
+  ])('lets no forked Python child answer after %s', async (leave, status) => {
+    const name = randomUUID();
+    const source = `import os, sys\ndef handler(*_):\n  if os.fork() == 0: ${leave}\n  return os.wait()[1] >> 8`;
+    await deployPython(engine, name, source);
+    expect((await invoke(engine, name, {}, PATIENT)).result).toBe(status);
+  });
+
   it('keeps every digit of an integer in Python', async () => {
     await deployPython(engine, 'digits', python.echo);
     const { json } = await request(engine, '/invoke/digits', '{"Params":{"n":9223372036854775807}}');

@@ -29,6 +29,7 @@ ANSWERS_FD = 3
 CALLS_FD = 4
 MAX_TEXT = 16_384
 COROUTINE_FLAG = 0x80
+RUNTIME_PID = os.getpid()
 STANDARD_PATH = sys.path[1:]
 
 current_call: ContextVar[int] = ContextVar("current_call", default=0)
@@ -103,6 +104,13 @@ def write_fully(fd: int, data: bytes) -> bool:
     return True
 
 
+def end_if_forked(error: BaseException | None = None) -> None:
+    """A forked child that leaves the function's code must not answer in its parent's place, or take the next call."""
+    if os.getpid() != RUNTIME_PID:
+        status = error.code if isinstance(error, SystemExit) else error
+        os._exit(status if isinstance(status, int) else int(status is not None))
+
+
 def send(line: str) -> None:
     # A lone surrogate can only be inside a JSON string, where its backslash form is a valid escape.
     data = f"{line}\n".encode(errors="backslashreplace")
@@ -138,6 +146,7 @@ class MarkedOutput(io.RawIOBase):
 
 
 def describe(error: BaseException) -> str:
+    end_if_forked(error)
     preload("traceback")
     import traceback
 
@@ -209,6 +218,7 @@ class Call:
         self._answer("result", text)
 
     def _answer(self, kind: str, body: str) -> None:
+        end_if_forked()
         elapsed_ms = (time.monotonic() - self._started_at) * 1000
         self._fence(b"d")
         send(f"{kind} {self._id} {elapsed_ms:.3f} {body}")
@@ -267,6 +277,7 @@ def serve(assignment: dict[str, Any], lines: Iterator[bytes]) -> None:
     run = one_at_a_time(handler) if concurrency == 1 else several_at_a_time(handler, concurrency)
     function = {key: assignment[key] for key in ("functionName", "functionVersion", "memoryLimitInMB")}
     function["attempt"] = 1
+    end_if_forked()
     send("loaded")
     for line in lines:
         run(Call(line, function))
