@@ -5,10 +5,12 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { ownCgroup } from '../../services/worker-adapter/src/instances/limits/own-cgroup.ts';
 import {
+  Child,
   deployNode,
   deployPython,
   type Engine,
   folderWith,
+  INVOQ,
   invoke,
   prepare,
   ROOT,
@@ -191,6 +193,16 @@ def handler(*_):
     await expect.poll(() => processesWith(marker)).toBe(0);
     await expect.poll(cgroups).toEqual([]);
   });
+});
+
+it('gives a sandbox no folder that was left open for the adapter', async () => {
+  const engine = await prepare('up');
+  const flags = Object.entries(engine.flags).map(([name, value]) => `--${name}=${value}`);
+  const command = [folderWith({ secret: 'planted' }), process.execPath, INVOQ, 'up', ...flags];
+  engine.child = new Child('bash', ['-c', 'exec "$@" 200<"$0"', ...command]);
+  await engine.ready();
+  const source = 'import os\ndef handler(*_): return os.path.exists("/proc/self/fd/200/secret")';
+  expect((await runPython(engine, source)).result).toBe(false);
 });
 
 describe('without bubblewrap', () => {

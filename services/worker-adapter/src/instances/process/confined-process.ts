@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type StdioOptions, spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
@@ -9,11 +9,13 @@ import { ANSWERS_FD, CALLS_FD } from '../../../runtimes/wire.ts';
 import type { Cell, Limiter } from '../limits/limiter.ts';
 import { descendantsOf, killQuietly } from '../limits/process-tree.ts';
 import type { Guard } from '../workspace/guard.ts';
+import { maskInherited } from './inherited.ts';
 
 /** After the exit, how long to read on from a pipe that some process beyond our reach holds open. */
 const PIPE_WAIT_MS = 500;
 
 export const PRIVATE_ARGS_FD = 5;
+const MASKED = maskInherited(PRIVATE_ARGS_FD + 1);
 
 export interface Launch {
   readonly command: readonly string[];
@@ -52,8 +54,9 @@ export class ConfinedProcess {
   constructor({ command, env, privateArgs, isWrapped }: Launch, { limiter, guard }: Keepers) {
     this.#cell = limiter.open();
     const [program = '', ...args] = this.#cell.wrap(command);
-    const pipes = Array<'pipe'>(privateArgs === undefined ? CALLS_FD : PRIVATE_ARGS_FD).fill('pipe');
-    const child = spawn(program, args, { env, cwd: '/', detached: true, stdio: ['ignore', ...pipes] });
+    const pipes = Array<'pipe'>(CALLS_FD).fill('pipe');
+    const stdio: StdioOptions = ['ignore', ...pipes, privateArgs === undefined ? 'ignore' : 'pipe', ...MASKED];
+    const child = spawn(program, args, { env, cwd: '/', detached: true, stdio });
     child.on('error', () => {});
     if (child.pid === undefined) {
       void this.#cell.close();
@@ -66,7 +69,7 @@ export class ConfinedProcess {
     this.stderr = (child.stderr as Readable).setEncoding('utf8');
     this.calls = child.stdio[CALLS_FD] as Writable;
     this.answers = child.stdio[ANSWERS_FD] as Socket;
-    (child.stdio.at(PRIVATE_ARGS_FD) as Writable | undefined)?.end(privateArgs);
+    (child.stdio.at(PRIVATE_ARGS_FD) as Writable | null)?.end(privateArgs);
     guard.watch(this.#pid);
 
     const closed = new Promise((resolve) => child.once('close', resolve));
