@@ -7,6 +7,9 @@ import {
   invoke,
   metric,
   nativeWorker,
+  natsClient,
+  onCleanup,
+  prepare,
   request,
   start,
   startBroker,
@@ -164,4 +167,25 @@ describe('an accepted job', () => {
     expect((await resultOf(engine, ReqId)).Success).toBe(false);
     open();
   });
+});
+
+it('a job that a scheduler accepts while it is still joining runs', async () => {
+  const { url } = await startBroker();
+  const gateway = await start('gateway', { nats: url });
+  await nativeWorker(url, { early: () => 'ran' });
+  // A member that answers nothing makes a newcomer wait between offering its role and having joined.
+  const nats = await natsClient(url);
+  nats.subscribe('invoq._member.mute');
+  const heartbeat = {
+    type: 'event',
+    id: null,
+    name: 'member.heartbeat',
+    data: { id: 'mute', area: 'default', roles: [] },
+  };
+  const beating = setInterval(() => nats.publish('invoq.default.members', JSON.stringify(heartbeat)), 20);
+  onCleanup(() => clearInterval(beating));
+
+  (await prepare('scheduler', { nats: url })).spawn();
+  const id = await until('a ReqId', async () => (await invoke(gateway, 'early', {}, { Async: true })).json?.ReqId);
+  expect((await request(gateway, `/poll/${id}?wait=20`)).json?.Result).toBe('"ran"');
 });

@@ -17,6 +17,7 @@ export class JobLines {
   readonly #feeders = new Map<string, Map<number, Feeder>>();
   readonly #opened = new Map<Feeder, { at: number; done: Promise<void> }>();
   #timer: NodeJS.Timeout | undefined;
+  #isStopped = false;
   #isSurveying = false;
 
   constructor(platform: Platform, parts: FeederParts) {
@@ -45,7 +46,7 @@ export class JobLines {
 
   stop(): void {
     clearInterval(this.#timer);
-    this.#timer = undefined;
+    this.#isStopped = true;
     for (const feeder of this.all) feeder.isStopped = true;
   }
 
@@ -84,14 +85,14 @@ export class JobLines {
     let feeder = byClass.get(qosId);
     if (!feeder) {
       feeder = new Feeder({ functionId, qosId }, this.#platform, this.#parts);
-      feeder.isStopped = this.#timer === undefined;
+      feeder.isStopped = this.#isStopped;
       this.#feeders.set(functionId, byClass.set(qosId, feeder));
     }
     return feeder;
   }
 
   async #survey(): Promise<void> {
-    if (this.#isSurveying || this.#timer === undefined) return;
+    if (this.#isSurveying || this.#isStopped) return;
     this.#isSurveying = true;
     try {
       const startedAt = performance.now();
