@@ -13,6 +13,5 @@ export {
   NOBODY,
   type Principal,
   ROOT,
-  SCOPES,
   type Scope,
 } from './policy.ts';

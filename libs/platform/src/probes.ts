@@ -9,7 +9,7 @@ export interface ProbeAnswer {
   readonly body: string;
 }
 
-export const PROBE_PATHS = ['/healthz', '/readyz', '/metrics'] as const;
+const PROBE_PATHS = ['/healthz', '/readyz', '/metrics'] as const;
 
 const plain = (status: number, text: string) => ({
   status,

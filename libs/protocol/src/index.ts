@@ -105,7 +105,7 @@ export {
   schedulerState,
 } from './procedures.ts';
 export { CUSTOM_RUNTIME, type Execution, executionOn, type Language, parseRuntime } from './runtimes.ts';
-export { escapeToken, subjects } from './subjects.ts';
+export { subjects } from './subjects.ts';
 export { replyJson, Verbatim } from './verbatim.ts';
 export {
   announcementSchema,

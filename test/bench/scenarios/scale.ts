@@ -70,18 +70,22 @@ export async function scale(): Promise<void> {
     await gateway.child.stop();
   }
 
-  const pidsOf = ({ services }) => Object.values<{ child: { pid: number } }>(services).map(({ child }) => child.pid);
-  const totals = () => [small, large].map((system) => pidsOf(system).reduce((sum, pid) => sum + cpuMs(pid), 0));
-  await delay(IDLE_MS / 2);
-  const before = totals();
-  await delay(IDLE_MS);
-  const [idleSmall, idleLarge] = totals().map(
-    (total, index) => `${fixed((100 * (total - before[index])) / IDLE_MS, 1)}% of a core`,
-  );
-  printTable('The same system', [
+  printTable('A new gateway in that system', [
     ['Figure', 'Value'],
-    ['A new gateway, from its start to its first answer on a route', `${fixed(percentile(readyMs, 0.5) / 1000)} s`],
-    ['All three services together, idle, with 1,000 workers announcing', idleLarge],
-    ['The same with one worker', idleSmall],
+    ['From its start to its first answer on a route', `${fixed(percentile(readyMs, 0.5) / 1000)} s`],
+  ]);
+
+  const cpuTimes = () =>
+    [small, large].map(({ services }) => Object.values(services).map(({ child }) => cpuMs(child.pid)));
+  await delay(IDLE_MS / 2);
+  const before = cpuTimes();
+  await delay(IDLE_MS);
+  const shares = cpuTimes().map((times, system) =>
+    times.map((ms, at) => `${fixed((100 * (ms - before[system][at])) / IDLE_MS, 1)}%`),
+  );
+  printTable('Share of a core while idle', [
+    ['Workers announcing', 'Gateway', 'Scheduler', 'Worker-adapter'],
+    ['1', ...shares[0]],
+    ['1,000', ...shares[1]],
   ]);
 }
