@@ -1,3 +1,4 @@
+import { delimiter, dirname } from 'node:path';
 import { locateNatsServer } from '@invoq/broker';
 import type { IContainer, IEnvVar, IVolume } from 'kubernetes-models/v1';
 import { Child, folderWith, INVOQ, until } from '../support/index.ts';
@@ -73,9 +74,10 @@ export class LocalRelease {
 
     const variables = Object.entries(this.#environment(container, pod));
     const env = Object.fromEntries(variables.map(([name, value]) => [name, localize(value)]));
-    const run = ([program, ...args]: string[]) =>
-      program === 'nats-server'
-        ? new Child(natsServer, args.map(localize), { env })
+    const PATH = dirname(natsServer) + delimiter + process.env.PATH;
+    const run = ([program = '', ...args]: string[]) =>
+      program === 'nats-server' || program === 'sh'
+        ? new Child(program, args.map(localize), { env: { ...env, PATH } })
         : new Child(process.execPath, [INVOQ, ...args], { env });
 
     pod.child = run([...(container.command ?? ['invoq']), ...(container.args ?? [])]);

@@ -65,8 +65,9 @@ spec:
             timeoutSeconds: 5
           lifecycle:
             # Lame duck mode: hand over the stores' leadership, then move clients off a few at a time.
+            # SIGTERM follows the hook, and stops the server at once unless the mode has begun.
             preStop:
-              exec: { command: [nats-server, --signal, ldm=/var/run/nats/nats.pid] }
+              exec: { command: [sh, -c, "nats-server --signal ldm=/var/run/nats/nats.pid && sleep 2"] }
           resources: {{- toYaml $nats.resources | nindent 12 }}
           securityContext: {{- include "invoq.containerSecurity" . | nindent 12 }}
           volumeMounts:
