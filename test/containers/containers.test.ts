@@ -1,6 +1,8 @@
 import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { deployNode, type Engine, type Flags, invoke, request, start } from '../support/index.ts';
+import { deployNode, type Engine, type Flags, invoke, ROOT, request, start } from '../support/index.ts';
 import { deployFiles } from '../support/instances.ts';
 import { startPodman } from './podman.ts';
 
@@ -80,6 +82,7 @@ describe('an adapter with Podman', () => {
     expect((await run(engine, 'greedy', quota)).printed).toMatch(/^50000\b/);
     const { printed } = await run(engine, 'greedy', 'echo "exec tail /dev/zero" > /orders; sleep 20');
     expect(printed).toContain('out of memory: its limit is 32 MB');
+    expect(existsSync(join(ROOT, 'oom')), "Podman's marker in the working directory").toBe(false);
   });
 
   it('removes a container whose call timed out before it answers', async () => {

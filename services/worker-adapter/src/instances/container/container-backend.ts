@@ -108,7 +108,7 @@ export class ContainerBackend {
     } finally {
       await workspace.remove(folder);
     }
-    return new ContainerExecutor(this.#engine, { name, version, settings }, listener);
+    return new ContainerExecutor(this.#engine, { name, version, settings, folder: workspace.folder }, listener);
   }
 }
 

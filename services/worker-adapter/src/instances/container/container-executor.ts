@@ -23,6 +23,8 @@ export interface ContainerJob {
   readonly name: string;
   readonly version: Version;
   readonly settings: Settings;
+  /** Where the engine runs. Podman leaves a file named `oom` there. */
+  readonly folder: string;
 }
 
 /** A function in a container that has been created but not started. */
@@ -41,7 +43,7 @@ export class ContainerExecutor implements Executor {
     this.#engine = engine;
     this.#job = job;
     this.#listener = listener;
-    const attached = engine.attach(job.name);
+    const attached = engine.attach(job.name, job.folder);
     attached.stdout.setEncoding('utf8').on('data', (text: string) => listener.printed('stdout', text, undefined));
     attached.stderr.setEncoding('utf8').on('data', (text: string) => {
       this.#lastComplaint = text.trim().slice(-500);

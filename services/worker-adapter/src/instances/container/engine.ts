@@ -34,10 +34,10 @@ export class ContainerEngine {
   }
 
   /** Starts a created container. The process relays its output, and ends when it does, with its exit code. */
-  attach(container: string): ChildProcessByStdio<null, Readable, Readable> {
+  attach(container: string, cwd: string): ChildProcessByStdio<null, Readable, Readable> {
     // Detached, so that a Ctrl-C meant to drain the adapter is not passed on to the container.
     const args = ['start', '--attach', container];
-    return spawn(this.program, args, { detached: true, stdio: ['ignore', 'pipe', 'pipe'] }).on('error', () => {});
+    return spawn(this.program, args, { cwd, detached: true, stdio: ['ignore', 'pipe', 'pipe'] }).on('error', () => {});
   }
 }
 
