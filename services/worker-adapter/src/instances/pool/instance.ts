@@ -4,7 +4,6 @@ import { rejuvenated } from '@invoq/churn';
 import type { Platform } from '@invoq/platform';
 import {
   BUSY,
-  type CallOptions,
   failed,
   failure,
   failureOf,
@@ -14,7 +13,7 @@ import {
   roundMs,
   timedOut,
 } from '@invoq/protocol';
-import type { RecordCall, Span } from '@invoq/telemetry';
+import type { RecordCall } from '@invoq/telemetry';
 import {
   type Backend,
   type Ending,
@@ -25,6 +24,7 @@ import {
 } from '../executor.ts';
 import { Capture } from '../output/capture.ts';
 import type { OutputLog } from '../output/output-log.ts';
+import { answer, type Call } from './call.ts';
 import { mayPipeline, mustRunAlone, Pace, PIPELINE_DEPTH } from './pace.ts';
 import type { Holder, Phase } from './room.ts';
 import type { Size } from './size.ts';
@@ -53,18 +53,6 @@ export interface InstancePlan extends Program {
   readonly pinned: boolean;
   /** That of the calls it is started for. Absent when it is started ahead of demand. */
   readonly priority: number | undefined;
-}
-
-interface Call {
-  readonly incoming: IncomingCall;
-  readonly options: CallOptions;
-  readonly arrivedAt: number;
-  readonly capture: Capture | undefined;
-  readonly runsAlone: boolean;
-  coldStart?: Span;
-  initMs?: number;
-  startedAt?: number;
-  timer?: NodeJS.Timeout;
 }
 
 /** The life of one instance: it holds calls while it loads, times them while they run, and answers each once. */
@@ -254,19 +242,11 @@ export class Instance implements Holder {
     this.#answer(call, outcome);
   }
 
-  #answer({ incoming, options, capture, arrivedAt, startedAt, initMs, timer }: Call, outcome: Outcome): void {
-    clearTimeout(timer);
+  #answer(call: Call, outcome: Outcome): void {
     const now = performance.now();
-    const { report } = outcome;
     this.usedAt = now;
-    if (startedAt === undefined) report.initMs = roundMs(now - arrivedAt);
-    else {
-      report.initMs = initMs;
-      report.durationMs ??= roundMs(now - startedAt);
-    }
-    report.output = capture?.text;
-    incoming.answer(outcome);
-    this.#host.recordCall(this.plan.functionId, options.qos ?? 'standard', outcome, now - arrivedAt);
+    answer(call, outcome, now);
+    this.#host.recordCall(this.plan.functionId, call.options.qos ?? 'standard', outcome, now - call.arrivedAt);
   }
 
   #crash(ending: Ending): void {

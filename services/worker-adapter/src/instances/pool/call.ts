@@ -1,0 +1,30 @@
+import type { IncomingCall } from '@invoq/bus';
+import { type CallOptions, type Outcome, roundMs } from '@invoq/protocol';
+import type { Span } from '@invoq/telemetry';
+import type { Capture } from '../output/capture.ts';
+
+/** A call that an instance has taken. */
+export interface Call {
+  readonly incoming: IncomingCall;
+  readonly options: CallOptions;
+  readonly arrivedAt: number;
+  readonly capture: Capture | undefined;
+  readonly runsAlone: boolean;
+  coldStart?: Span;
+  initMs?: number;
+  startedAt?: number;
+  timer?: NodeJS.Timeout;
+}
+
+/** Sends the outcome, with the call's timings and output. */
+export function answer(call: Call, outcome: Outcome, now: number): void {
+  const { report } = outcome;
+  clearTimeout(call.timer);
+  if (call.startedAt === undefined) report.initMs = roundMs(now - call.arrivedAt);
+  else {
+    report.initMs = call.initMs;
+    report.durationMs ??= roundMs(now - call.startedAt);
+  }
+  report.output = call.capture?.text;
+  call.incoming.answer(outcome);
+}
