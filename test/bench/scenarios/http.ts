@@ -34,8 +34,8 @@ export async function http(): Promise<void> {
     return Object.entries(await alternate<string, Sample>(Object.fromEntries(contenders)));
   };
 
-  const one = await compare(1, 3);
   const many = await compare(64, 5);
+  const one = await compare(1, 3);
   printTable('HTTP, 64 connections', [
     ['Path', 'Calls/s', 'Ratio', 'p50 ms', 'p99 ms'],
     ...many.map(([name, { rate, p50, p99 }]) => [

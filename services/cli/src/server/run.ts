@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isatty } from 'node:tty';
+import { setFlagsFromString } from 'node:v8';
 import { EmbeddedBroker, locateNatsServer } from '@invoq/broker';
 import { type Command, misspeltVariables, type Settings } from '@invoq/config';
 import { createPlatform, Node, type StartService } from '@invoq/platform';
@@ -16,6 +17,9 @@ const SERVICES: Readonly<Record<Role, () => Promise<StartService>>> = {
 
 /** Runs a server command until a signal ends it. */
 export async function run(command: Command, given: Settings): Promise<never> {
+  // Under a first burst V8 may conclude that calls live long, and allocate them in the old generation from then on.
+  // A process that has done so spends a third more on every call.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   const log = await createLog(given.logLevel);
   for (const warning of misspeltVariables(process.env)) log.warn(warning);
   // One call's fault must not take every other call down with it.
