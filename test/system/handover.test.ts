@@ -173,7 +173,7 @@ it('a job that a scheduler accepts while it is still joining runs', async () => 
   const { url } = await startBroker();
   const gateway = await start('gateway', { nats: url });
   await nativeWorker(url, { early: () => 'ran' });
-  // A member that answers nothing makes a newcomer wait between offering its role and having joined.
+  // A member that answers nothing makes a newcomer wait between offering its role and being ready.
   const nats = await natsClient(url);
   nats.subscribe('invoq._member.mute');
   const heartbeat = {
@@ -188,4 +188,14 @@ it('a job that a scheduler accepts while it is still joining runs', async () => 
   (await prepare('scheduler', { nats: url })).spawn();
   const id = await until('a ReqId', async () => (await invoke(gateway, 'early', {}, { Async: true })).json?.ReqId);
   expect((await request(gateway, `/poll/${id}?wait=20`)).json?.Result).toBe('"ran"');
+});
+
+it('a job polls as queued while its area has no scheduler', async () => {
+  const { url } = await startBroker();
+  const [gateway, scheduler] = await Promise.all(['gateway', 'scheduler'].map((role) => start(role, { nats: url })));
+  await deployNode(gateway, 'parked', 'exports.handler = () => 1');
+  const { ReqId } = (await invoke(gateway, 'parked', {}, ASYNC)).json;
+  await scheduler.child.stop();
+  const { status, headers } = await request(gateway, `/poll/${ReqId}`);
+  expect([status, headers.get('invoq-job-state')]).toEqual([404, 'queued']);
 });

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Address, Bus } from '@invoq/bus';
 import { failureOf, InvoqError, procedure, subjects } from '@invoq/protocol';
-import { type DeadJob, type JobResult, type JobResults, parseJobId } from '@invoq/registry';
+import { type DeadJob, JobQueue, type JobResult, type JobResults, parseJobId, type Stores } from '@invoq/registry';
 
 export type JobStatus =
   | { readonly state: 'unknown' }
@@ -28,11 +28,13 @@ const LONGEST_POLL_MS = 250;
 export class JobDesk {
   readonly #bus: Bus;
   readonly #results: JobResults;
+  readonly #queue: JobQueue;
   readonly #area: string;
 
-  constructor(bus: Bus, results: JobResults, area: string) {
+  constructor({ bus, jetStream }: Stores, results: JobResults, area: string) {
     this.#bus = bus;
     this.#results = results;
+    this.#queue = new JobQueue(jetStream, area);
     this.#area = area;
   }
 
@@ -41,7 +43,12 @@ export class JobDesk {
     if (area === undefined) return { state: 'unknown' };
     const result = await this.#results.get(reqId);
     if (result) return { state: 'finished', functionId: result.functionId, result };
-    return this.#bus.ask(schedulersOf(area), jobStatus, { reqId }, ASK);
+    return this.#bus.ask(schedulersOf(area), jobStatus, { reqId }, ASK).catch(async (error) => {
+      // With no scheduler nothing is running, and our own area's queue can tell the rest.
+      const job = area === this.#area ? await this.#queue.find(reqId) : undefined;
+      if (!job) throw error;
+      return { state: 'queued', functionId: job.functionId };
+    });
   }
 
   /** Waits up to `waitMs` for a job that is queued or running to finish. */

@@ -61,8 +61,8 @@ export class Presence {
     directory.on('silent', (member) => bus.loseRequestsTo(member));
   }
 
-  /** Learns who is here, and only then offers this process's roles, so that it gets no call it cannot place. */
-  async join(roles: readonly Role[]): Promise<void> {
+  /** Learns who is here. The process has no role yet, so it gets no call that it cannot place. */
+  async join(): Promise<void> {
     this.#timers = [setInterval(() => this.#beat(), HEARTBEAT_MS), setInterval(() => this.#announceAll(), ANNOUNCE_MS)];
     this.#bus.connection.on('connected', () => {
       this.#directory.noteReconnect();
@@ -71,6 +71,10 @@ export class Presence {
     this.#callRoll();
     await this.#awaitRollCall();
     await copyNativeWorkers(this.#bus, this.#directory);
+  }
+
+  /** Resolves when every member knows of these roles. */
+  async offer(roles: readonly Role[]): Promise<void> {
     this.#self = { ...this.#self, roles };
     this.#beat();
     await this.settle();

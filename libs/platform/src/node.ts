@@ -38,10 +38,11 @@ export class Node {
     await bus.connection.open({ wait: true });
     checkBroker(this.#platform);
     await Promise.all([functions.loaded, triggers.loaded, access.loaded]);
-    await presence.join(this.#roles);
+    await presence.join();
     if (health.phase !== 'starting') return;
-    health.phase = 'serving';
     for (const service of this.#services) service.joined?.();
+    await presence.offer(this.#roles);
+    if (health.phase === 'starting') health.phase = 'serving';
   }
 
   /** Finishes the work in hand, for `--drain-timeout-ms` at most. */

@@ -36,7 +36,7 @@ export interface Platform {
 export interface Service {
   /** What it listens on, by a short name such as `api`. */
   readonly addresses: Readonly<Record<string, string>>;
-  /** Called once, when the stores are loaded and the process has joined its area. */
+  /** Called once, when the stores and the area's members are known, and before any work is sent here. */
   joined?(): void;
   /** Where one process runs every service: starts no more jobs, and resolves when those it has are done. */
   finishJobs?(): Promise<void>;
@@ -95,7 +95,7 @@ export function createPlatform(settings: Settings, roles: readonly Role[], log: 
     triggers,
     bindings,
     jobResults,
-    jobs: new JobDesk(bus, jobResults, settings.area),
+    jobs: new JobDesk(stores, jobResults, settings.area),
     directory,
     presence: new Presence(bus, directory, settings, log),
     invoker: new Invoker({ settings, bus, directory, functions, metrics, tracer, log }),
