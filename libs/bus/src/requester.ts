@@ -1,5 +1,5 @@
 import { rejuvenated } from '@invoq/churn';
-import { encodeInvoke, type Headers, type JsonText, MEMBER_LEASE_MS } from '@invoq/protocol';
+import { encodeInvoke, HEARTBEAT_MS, type Headers, type JsonText, MEMBER_LEASE_MS } from '@invoq/protocol';
 import type { Connection, Message } from './connection.ts';
 
 export interface Request {
@@ -31,9 +31,11 @@ interface Pending {
 }
 
 const SWEEP_MS = 500;
-const SWEEPS_BEFORE_ASKING = 2;
-// Counted in sweeps, not by the clock, so that a pause of our own process blames nobody else.
-const SWEEPS_BEFORE_LOST = MEMBER_LEASE_MS / SWEEP_MS + 1;
+/**
+ * Counted in sweeps, not by the clock, so that a pause of our own process blames nobody else. It outlasts a member's
+ * lease, so that a call which is tried again does not go back to the same silent member.
+ */
+const SWEEPS_BEFORE_LOST = (MEMBER_LEASE_MS + HEARTBEAT_MS) / SWEEP_MS;
 
 export const inboxOf = (memberId: string) => `_INBOX.${memberId}.`;
 
@@ -95,9 +97,8 @@ export class Requester {
     this.#sweeps++;
     const overdue = new Map<string, number[]>();
     for (const [id, { member, confirmedAt }] of this.#pending) {
-      const silentFor = this.#sweeps - confirmedAt;
-      if (member === undefined || silentFor < SWEEPS_BEFORE_ASKING) continue;
-      if (silentFor >= SWEEPS_BEFORE_LOST) this.#settle(id, '', 'lost');
+      if (member === undefined) continue;
+      if (this.#sweeps - confirmedAt >= SWEEPS_BEFORE_LOST) this.#settle(id, '', 'lost');
       else if (!overdue.get(member)?.push(id)) overdue.set(member, [id]);
     }
     for (const [member, ids] of overdue) this.#confirm(member, ids).catch(() => {});

@@ -8,9 +8,6 @@ export async function startWorkerAdapter(platform: Platform): Promise<Service> {
   const parts = [await startWorkerPort(platform, hosted), await startInstances(platform, hosted)];
   return {
     addresses: Object.assign({}, ...parts.map(({ addresses }) => addresses)),
-    joined() {
-      for (const part of parts) part.joined?.();
-    },
     async drain() {
       await Promise.all(parts.map((part) => part.drain()));
     },
