@@ -66,7 +66,7 @@ async function startSystem() {
 async function run(): Promise<boolean> {
   const { gateways, victims, ledger, nats } = await startSystem();
   const accepted = new Map<string, string>();
-  const calls: { id: string; sentAt: number; answeredAt: number; ok: boolean }[] = [];
+  const calls: { id: string; answeredAt: number; ok: boolean }[] = [];
   const faults: { what: string; at: number; endedAt: number }[] = [];
   let unanswered = 0;
   let isLoading = true;
@@ -95,9 +95,9 @@ async function run(): Promise<boolean> {
 
   const calling = inParallel(4, async (client) => {
     for (let n = 0; isLoading; n++) {
-      const [id, sentAt] = [`call-${client}-${n}`, performance.now()];
+      const id = `call-${client}-${n}`;
       const reply = await post('call', id, { QoSClass: 1 });
-      calls.push({ id, sentAt, answeredAt: performance.now(), ok: reply?.result?.startsWith(`${id} `) ?? false });
+      calls.push({ id, answeredAt: performance.now(), ok: reply?.result?.startsWith(`${id} `) ?? false });
       await delay(20);
     }
   });
@@ -112,7 +112,8 @@ async function run(): Promise<boolean> {
       await delay(1000 + random() * 6000);
       if (signal === 'SIGSTOP') owner.child.signal('SIGCONT');
       else await revive();
-      await delay(3000);
+      // Longer than a takeover, so that each error belongs to one fault.
+      await delay(5000);
       faults.push({ ...fault, endedAt: performance.now() });
     }
   })();
@@ -179,7 +180,7 @@ async function run(): Promise<boolean> {
   console.log('\nRecovery: from a fault to the last error it caused. Clients do not route around a failed gateway.');
   const recoveries = new Map<string, number[]>();
   for (const { what, at, endedAt } of faults) {
-    const errors = calls.filter(({ ok, sentAt, answeredAt }) => !ok && answeredAt >= at && sentAt < endedAt);
+    const errors = calls.filter(({ ok, answeredAt }) => !ok && answeredAt >= at && answeredAt < endedAt);
     recoveries.set(what, [
       ...(recoveries.get(what) ?? []),
       Math.max(at, ...errors.map(({ answeredAt }) => answeredAt)) - at,
