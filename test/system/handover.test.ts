@@ -199,3 +199,17 @@ it('a job polls as queued while its area has no scheduler', async () => {
   const { status, headers } = await request(gateway, `/poll/${ReqId}`);
   expect([status, headers.get('invoq-job-state')]).toEqual([404, 'queued']);
 });
+
+it('a first call that arrives after its instance has loaded is still a cold start', async () => {
+  const { url, port } = await startBroker();
+  const link = await startSlowLink(port, 300);
+  const [gateway] = await Promise.all([
+    start('gateway', { nats: url }),
+    start('scheduler', { nats: url }),
+    start('worker-adapter', { nats: `127.0.0.1:${link.port}` }),
+  ]);
+  await deployNode(gateway, 'far', 'exports.handler = () => 1');
+  await request(gateway, '/prewarm', { Function: 'far', Instances: 0 });
+  const { json } = await invoke(gateway, 'far', {}, { QoSClass: 2 });
+  expect([json.IsWarmStart, json.InitTime > 0]).toEqual([false, true]);
+});

@@ -93,6 +93,10 @@ export class Executor {
 
     if (call.tier.isJob && this.#overdue.has(flight)) this.#answerTimeout(flight);
     const now = performance.now();
+    // On a busy machine an instance may load while its first call is on the way. That was a cold start all the same.
+    if (worker.kind === 'instance' && worker.starting) {
+      outcome.report.initMs ??= roundMs(Math.max(0, now - flight.sentAt - (outcome.report.durationMs ?? 0)));
+    }
     const workedMs = now - flight.sentAt - (outcome.report.initMs ?? 0);
     call.lane.service.add(workedMs);
     outcome.report.durationMs ??= roundMs(workedMs);
